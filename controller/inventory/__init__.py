@@ -1,0 +1,1 @@
+"""The booking rules. Plain Python: no I/O, and time is always an argument."""

@@ -1,0 +1,110 @@
+"""Decisions on what is for sale: resources, curves and overrides."""
+
+from controller.errors import InvalidField, InvalidInput, NotFound, suggestion, unknown
+from controller.inventory import events
+from controller.inventory.commands import Define, LiftOverride, SetCurve, SetOverride
+from controller.inventory.definition import Definition, differences, revise
+from controller.inventory.events import Event
+from controller.inventory.ledger import Ledger
+from controller.inventory.overrides import Lifting, Override, OverrideRecord
+from controller.inventory.resource import Resource
+from controller.inventory.units import Instant, to_iso
+
+
+def set_curve(ledger: Ledger, command: SetCurve, now: Instant) -> tuple[None, list[Event]]:
+    if ledger.curves.get(command.name) == command.curve:
+        return None, []
+    happened: list[Event] = [events.CurveSet(now, command.name, command.curve)]
+    for resource in ledger.resources.values():
+        if not resource.departed and any(c.curve == command.name for c in resource.definition.classes):
+            happened.append(events.CurveChanged(now, resource.id, command.name))
+    return None, happened
+
+
+def define(ledger: Ledger, command: Define, now: Instant) -> tuple[str, list[Event]]:
+    change = command.change
+    resource = ledger.resources.get(change.id)
+    if resource is None and change.forecast_only:
+        raise unknown("resource", change.id)
+    definition = revise(resource.definition if resource else None, change, command.given_at)
+    for fare_class in definition.classes:
+        if fare_class.curve is not None and fare_class.curve not in ledger.curves:
+            hint = suggestion(fare_class.curve, ledger.curves) or "; give it with --curves"
+            raise InvalidField(change.id, fare_class.name, "curve", f"no curve {fare_class.curve!r}{hint}")
+    if resource is None:
+        created = events.Defined(now, change.id, definition)
+        return "created", [created, *_follow_selections(ledger, definition, (), now)]
+    if definition == resource.definition:
+        return "unchanged", []
+    _keep_sold_classes(resource, definition)
+    updated = events.Defined(now, change.id, definition, differences(resource.definition, definition))
+    return "updated", [updated, *_follow_selections(ledger, definition, resource.overrides, now)]
+
+
+def _keep_sold_classes(resource: Resource, definition: Definition) -> None:
+    for name, sold in resource.sales.by_class.items():
+        if sold and name not in definition.names:
+            problem = f"class {name!r} has {sold} sold and cannot be left out; close it with an override"
+            raise InvalidField(resource.id, None, "class", problem)
+
+
+def _follow_selections(
+    ledger: Ledger, definition: Definition, attached: tuple[Override, ...], now: Instant
+) -> list[Event]:
+    """Overrides are standing rules: a resource takes up or leaves them as it enters or leaves a selection."""
+    happened: list[Event] = [
+        events.OverrideDetached(now, definition.id, override.id)
+        for override in attached
+        if not override.applies_to(definition)
+    ]
+    for record in ledger.overrides.values():
+        if (
+            record.in_force(now)
+            and record.override.applies_to(definition)
+            and record.override not in attached
+        ):
+            happened.append(events.OverrideAttached(now, definition.id, record.override))
+    return happened
+
+
+def set_override(ledger: Ledger, command: SetOverride, now: Instant) -> tuple[OverrideRecord, list[Event]]:
+    override = command.override
+    if first := ledger.overrides.get(override.id):
+        if first.override != override:
+            raise InvalidInput(f"id {override.id!r} was used for a different override", reason="id_reused")
+        return first, []
+    if override.expires_at is not None and override.expired(now):
+        raise InvalidInput(f"expires_at: {to_iso(override.expires_at)} has passed")
+
+    selection = override.selection
+    if selection.resource is not None and selection.resource not in ledger.resources:
+        raise unknown("resource", selection.resource)
+    covered = [
+        r for r in ledger.resources.values() if selection.covers(r.definition) and not r.has_departed(now)
+    ]
+    # An override that changes nothing is far more often a slip than a plan.
+    if not covered:
+        raise NotFound("the selection has no resource that is yet to depart", reason="empty_selection")
+    chosen = [resource for resource in covered if override.applies_to(resource.definition)]
+    if not chosen:
+        raise InvalidInput(
+            f"no selected resource has a class {override.fare_class!r}", reason="unknown_class"
+        )
+    attached = [events.OverrideAttached(now, resource.id, override) for resource in chosen]
+    return OverrideRecord(override, now), [events.OverrideSet(now, override), *attached]
+
+
+def lift_override(ledger: Ledger, command: LiftOverride, now: Instant) -> tuple[OverrideRecord, list[Event]]:
+    record = ledger.overrides.get(command.id)
+    if record is None:
+        raise unknown("override", command.id)
+    if not record.in_force(now):
+        return record, []
+    lifting = Lifting(now, command.author, command.reason)
+    detached = [
+        events.OverrideDetached(now, resource.id, command.id, lifting)
+        for resource in ledger.resources.values()
+        if record.override in resource.overrides
+    ]
+    lifted = OverrideRecord(record.override, record.set_at, lifting)
+    return lifted, [events.OverrideLifted(now, command.id, lifting), *detached]

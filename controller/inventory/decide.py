@@ -1,0 +1,38 @@
+"""The one decision function. The daemon, the command line and the replay all come through here."""
+
+from collections.abc import Callable
+from typing import Any
+
+from controller.inventory import catalogue, commands, publishing, selling
+from controller.inventory.commands import Command
+from controller.inventory.events import Event
+from controller.inventory.ledger import Ledger
+from controller.inventory.units import Instant
+
+_RULES: dict[type, Callable[[Ledger, Any, Instant], tuple[Any, list[Event]]]] = {
+    commands.Book: selling.book,
+    commands.Cancel: selling.cancel,
+    commands.SetCurve: catalogue.set_curve,
+    commands.Define: catalogue.define,
+    commands.SetOverride: catalogue.set_override,
+    commands.LiftOverride: catalogue.lift_override,
+    commands.Publish: publishing.publish,
+    commands.ReportFailure: publishing.report_failure,
+    commands.Depart: publishing.depart,
+}
+
+
+def decide(ledger: Ledger, command: Command, now: Instant) -> tuple[Any, list[Event]]:
+    """The answer to a command and the events that follow from it. The ledger is left as it was.
+
+    Raises InvalidInput for a command that makes no sense; a refused booking is an ordinary answer.
+    """
+    return _RULES[type(command)](ledger, command, now)
+
+
+def execute(ledger: Ledger, command: Command, now: Instant) -> tuple[Any, list[Event]]:
+    """Decide, and apply the events."""
+    answer, events = decide(ledger, command, now)
+    for event in events:
+        ledger.apply(event)
+    return answer, events

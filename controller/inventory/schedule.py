@@ -1,0 +1,40 @@
+"""When a resource is re-optimised. The daemon and the replay share these rules."""
+
+from msgspec import Struct
+
+from controller.inventory.resource import Resource
+from controller.inventory.units import SECOND, Instant
+
+RETRY_AFTER_FAILURE = 60 * SECOND
+
+
+class Schedule(Struct, frozen=True):
+    interval: int
+    checkpoints: tuple[int, ...] = ()
+    """Spans before departure."""
+    burst_share: float = 0.0
+    burst_minimum: int = 1
+
+    def next_due(self, resource: Resource, solved_at: Instant) -> Instant | None:
+        """None for a resource with no departure and no expiring override: time changes nothing there."""
+        times = [time for time in self._appointments(resource) if time > solved_at]
+        if resource.definition.departs_at is not None:
+            times += [solved_at + self.interval, resource.definition.departs_at]
+        return min(times, default=None)
+
+    def last_due(self, resource: Resource, due_at: Instant, now: Instant) -> Instant:
+        """The last of the runs from `due_at` to `now`, had each been made on time."""
+        anchor = max([due_at, *(time for time in self._appointments(resource) if time <= now)])
+        return now - (now - anchor) % self.interval
+
+    def is_burst(self, resource: Resource) -> bool:
+        # Limits that are given outright do not move with sales, so there is nothing to hurry for.
+        if not self.burst_share or resource.solution is None or not resource.solution.rebased:
+            return False
+        return resource.sold_since_solve >= max(self.burst_minimum, self.burst_share * resource.sellable)
+
+    def _appointments(self, resource: Resource) -> list[Instant]:
+        times = [o.expires_at for o in resource.overrides if o.expires_at is not None]
+        if (departs_at := resource.definition.departs_at) is not None:
+            times += [departs_at - span for span in self.checkpoints]
+        return times

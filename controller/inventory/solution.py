@@ -1,0 +1,46 @@
+"""What an optimiser found, and the limits published from it."""
+
+from msgspec import Struct
+
+from controller.inventory.definition import Definition, Nesting
+from controller.inventory.units import Instant, Money
+
+
+class Solution(Struct, frozen=True):
+    """One solve of one resource, with its inputs. Tuples run from the highest class down."""
+
+    at: Instant
+    revision: int
+    method: str
+    sellable: int
+    classes: tuple[str, ...]
+    net_fares: tuple[Money, ...]
+    mean: tuple[float, ...]
+    variance: tuple[float, ...]
+    poisson: tuple[bool, ...]
+    closed: tuple[bool, ...]
+    protection: tuple[int | None, ...]
+    """One fewer than the classes. None is an infinite level."""
+    protection_exact: tuple[float | None, ...]
+    rebased: bool
+    """False where the method gives limits outright, whatever has been sold."""
+    withheld: int = 0
+    """Units that not even the highest class may sell."""
+
+    @property
+    def protected_above(self) -> list[int | None]:
+        """For each class the units that it may not touch, or None where it is closed."""
+        levels = (self.withheld, *self.protection)
+        return [None if closed else levels[rank] for rank, closed in enumerate(self.closed)]
+
+
+class Limits(Struct, frozen=True):
+    """A published set of booking limits, unfloored. None closes a class."""
+
+    version: int = 0
+    nesting: Nesting = "standard"
+    classes: tuple[str, ...] = ()
+    values: tuple[int | None, ...] = ()
+
+    def fit(self, definition: Definition) -> bool:
+        return self.version > 0 and self.nesting == definition.nesting and self.classes == definition.names
