@@ -1,0 +1,20 @@
+"""A module per method, each with a `METHOD`. The module `emsr_b` is the method `emsr-b`."""
+
+import pkgutil
+from functools import cache
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from controller.optimize.problem import Method
+
+
+@cache
+def method_names() -> tuple[str, ...]:
+    return tuple(sorted(module.name.replace("_", "-") for module in pkgutil.iter_modules(__path__)))
+
+
+@cache
+def find_method(name: str) -> "Method":
+    method: Method = import_module(f"{__name__}.{name.replace('-', '_')}").METHOD
+    return method

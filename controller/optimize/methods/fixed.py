@@ -1,0 +1,14 @@
+"""The user's own limits, as given."""
+
+import numpy as np
+
+from controller.optimize.problem import Levels, Method, Problems
+
+
+def solve(problems: Problems) -> Levels:
+    capacity = problems.capacity[:, None]
+    limit = np.fmin(problems.limit, capacity)
+    return Levels(capacity - limit[:, 1:], top_limit=limit[:, 0])
+
+
+METHOD = Method(solve, rebased=False, uses_forecast=False, needs_limits=True)

@@ -1,0 +1,1 @@
+"""From resources to optimisers and back. No I/O."""
