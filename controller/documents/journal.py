@@ -1,0 +1,90 @@
+"""Journal entries, as the documents that users receive."""
+
+import math
+from typing import Any, assert_never
+
+from controller.documents import views
+from controller.documents.responses import EventDocument
+from controller.inventory import events
+from controller.inventory.definition import Definition
+from controller.inventory.overrides import Lifting
+from controller.inventory.units import to_iso, to_number
+
+
+def event_document(seq: int, event: events.JournalEvent) -> EventDocument:
+    resource, booking = events.subjects(event)
+    return {
+        "seq": seq,
+        "time": to_iso(event.at),
+        "event": events.kind(event),
+        "resource": resource,
+        "booking": booking,
+        "data": _data(event),
+    }
+
+
+def _data(event: events.JournalEvent) -> dict[str, Any]:
+    match event:
+        case events.Requested():
+            return dict(views.answer_document(event.booking))
+        case events.Released():
+            kept_closed = list(event.kept_closed.get(event.resources[0], ()))
+            given_back = views.cancellation_document(event.cancellation)
+            return {**given_back, "class": event.fare_class, "kept_closed": kept_closed}
+        case events.Published():
+            return _limits(event)
+        case events.Defined():
+            return {"changed": list(event.changed), **_definition(event.definition)}
+        case events.CurveSet():
+            days, shares = event.curve.days_before, event.curve.share_to_come
+            return {"curve": event.name, "days_before": list(days), "share_to_come": list(shares)}
+        case events.CurveChanged():
+            return {"curve": event.name}
+        case events.OverrideSet() | events.OverrideAttached():
+            return dict(views.override_document(event.override))
+        case events.OverrideLifted() | events.OverrideDetached():
+            lifting = event.lifting or Lifting(event.at, None, "the resource left the selection")
+            return {"id": event.id, "author": lifting.author, "reason": lifting.reason}
+        case events.Departed():
+            return {"sold": event.sold}
+        case _:
+            assert_never(event)
+
+
+def _definition(definition: Definition) -> dict[str, Any]:
+    return {
+        "capacity": definition.capacity,
+        "departs_at": views.iso_or_none(definition.departs_at),
+        "series": definition.series,
+        "method": definition.method,
+        "nesting": definition.nesting,
+        "cancellation": definition.cancellation,
+        "rounding": definition.rounding,
+        "classes": [{"class": c.name, "limit": c.limit, **views.class_inputs(c)} for c in definition.classes],
+    }
+
+
+def _limits(event: events.Published) -> dict[str, Any]:
+    solution = event.solution
+    return {
+        "version": event.limits.version,
+        "method": solution.method,
+        "nesting": event.limits.nesting,
+        "sellable": solution.sellable,
+        "solved_at": to_iso(solution.at),
+        "overrides": list(event.overrides),
+        "classes": [
+            {
+                "class": name,
+                "limit": max(0, limit or 0),
+                "limit_unfloored": limit,
+                "protection": (*solution.protection, None)[rank],
+                "protection_exact": (*solution.protection_exact, None)[rank],
+                "net_fare": to_number(solution.net_fares[rank]),
+                "mean": solution.mean[rank],
+                "sd": None if solution.poisson[rank] else math.sqrt(solution.variance[rank]),
+                "sold": event.sold[rank],
+            }
+            for rank, (name, limit) in enumerate(zip(event.limits.classes, event.limits.values, strict=True))
+        ],
+    }

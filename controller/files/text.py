@@ -1,0 +1,60 @@
+"""From a file's bytes to its lines."""
+
+import codecs
+import gzip
+import io
+import zlib
+from pathlib import Path
+
+from controller.errors import InvalidInput
+
+MAX_BYTES = 512 * 2**20
+
+_SPREADSHEETS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def read_bytes(path: Path) -> bytes:
+    """Gzip is known by its content, whatever the file's name."""
+    too_large = InvalidInput(f"{path}: is larger than {MAX_BYTES // 2**20} MB; split it")
+    try:
+        if path.stat().st_size > MAX_BYTES:
+            raise too_large
+        with path.open("rb") as file:
+            content = _read_bounded(gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file)
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InvalidInput(f"{path}: is a damaged gzip file") from None
+    except OSError as error:
+        raise InvalidInput(f"{path}: {error.strerror}") from None
+    if content is None:
+        raise too_large
+    if content.startswith(_SPREADSHEETS):
+        raise InvalidInput(f"{path}: is a workbook or a zip archive; save the sheet as CSV")
+    return content
+
+
+def _read_bounded(file: io.BufferedIOBase) -> bytes | None:
+    content = io.BytesIO()
+    while block := file.read(2**20):
+        if content.write(block) and content.tell() > MAX_BYTES:
+            return None
+    return content.getvalue()
+
+
+def find_encoding(path: Path, content: bytes) -> str:
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        candidates = ["utf-16"]
+    elif content[:200].count(0) > len(content[:200]) / 4:
+        candidates = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
+    else:
+        candidates = ["utf-8-sig"] if content.startswith(codecs.BOM_UTF8) else ["utf-8", "cp1252"]
+    for encoding in candidates:
+        try:
+            content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        return encoding
+    raise InvalidInput(f"{path}: is not text in UTF-8, UTF-16 or Windows-1252")
+
+
+def lines(content: bytes, encoding: str) -> io.TextIOWrapper:
+    return io.TextIOWrapper(io.BytesIO(content), encoding=encoding, newline="")

@@ -1,0 +1,153 @@
+"""Settings: a TOML file, overridden by BOOKCTL_* variables, overridden by flags."""
+
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from datetime import UTC, tzinfo
+from pathlib import Path
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator
+from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
+
+from controller.documents.requests import AnyCase, describe
+from controller.documents.values import MAX_DAYS
+from controller.errors import InvalidInput, suggestion
+from controller.inventory.schedule import Schedule
+from controller.inventory.units import DAY, SECOND
+
+_PREFIX = "BOOKCTL_"
+
+
+def _not_a_flag(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("must be a number")
+    return value
+
+
+Real = Annotated[float, BeforeValidator(_not_a_flag)]
+Whole = Annotated[int, BeforeValidator(_not_a_flag)]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class ReoptimizeSettings(_Section):
+    interval_seconds: Real = Field(default=3600, ge=0.001, le=MAX_DAYS * 86_400)
+    """The longest that a resource on sale keeps its limits."""
+    checkpoints_days: list[Annotated[Real, Field(gt=0, le=MAX_DAYS)]] = [90, 60, 30, 21, 14, 7, 3, 2, 1, 0.25]
+    """Days before departure at which a resource is re-optimised whatever the interval."""
+    burst_share: Real = Field(default=0.1, ge=0, le=1)
+    """Selling this share of capacity since the last run starts another. 0 turns bursts off."""
+    burst_minimum: Whole = Field(default=5, ge=1)
+    """The fewest units that count as a burst."""
+    poll_seconds: Real = Field(default=1, ge=0.01, le=3600)
+    """How often the daemon looks for work that is due."""
+
+    def schedule(self, interval_seconds: float | None = None) -> Schedule:
+        return Schedule(
+            interval=round((interval_seconds or self.interval_seconds) * SECOND),
+            checkpoints=tuple(round(days * DAY) for days in self.checkpoints_days),
+            burst_share=self.burst_share,
+            burst_minimum=self.burst_minimum,
+        )
+
+
+class ServerSettings(_Section):
+    host: str = "127.0.0.1"
+    """A loopback address: the API has no authentication."""
+    port: Whole = Field(default=8000, ge=0, le=65535)
+    """0 takes any free port, which the log names."""
+    allowed_hosts: list[str] = []
+    """Names besides loopback that a reverse proxy may pass in the Host header."""
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix=_PREFIX, env_nested_delimiter="__", extra="forbid")
+
+    database_url: str = Field(default="sqlite:///bookctl.db", repr=False)
+    """SQLite, PostgreSQL or MariaDB."""
+    timezone: str = "UTC"
+    """The IANA zone of dates, and of times that carry no offset."""
+    log_level: Annotated[Literal["debug", "info", "warning", "error"], AnyCase] = "info"
+    """`debug` adds a line for every decision."""
+    server: ServerSettings = ServerSettings()
+    reoptimize: ReoptimizeSettings = ReoptimizeSettings()
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(f"{name!r} is not an IANA time zone such as Europe/Lisbon") from None
+        return name
+
+    @property
+    def zone(self) -> tzinfo:
+        return UTC if self.timezone == "UTC" else ZoneInfo(self.timezone)
+
+
+def load_settings(config: str | os.PathLike[str] | None = None, **flags: Any) -> Settings:
+    """Flags that are None were not given. A section's flags come as a dict."""
+    from_file = {} if config is None else _read_toml(Path(config))
+    _check_variables()
+    try:
+        from_variables = EnvSettingsSource(Settings)()
+    except SettingsError as error:
+        raise InvalidInput(f"settings: {error}; write a list as JSON, such as [7, 1]") from None
+    try:
+        return Settings(**_merged(_merged(from_file, from_variables), flags))
+    except ValidationError as error:
+        origin = "settings" if config is None else f"settings ({config}, variables and flags)"
+        raise InvalidInput(f"{origin}: {describe(error.errors())}") from None
+
+
+def _merged(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(under)
+    for key, value in over.items():
+        if isinstance(value, dict):
+            if isinstance(section := merged.get(key, {}), dict):
+                merged[key] = _merged(section, value)
+        elif value is not None:
+            merged[key] = value
+    return merged
+
+
+def known_keys(model: type[BaseModel] = Settings, prefix: str = "") -> Iterator[str]:
+    for name, field in model.model_fields.items():
+        yield prefix + name
+        if isinstance(field.default, BaseModel):
+            yield from known_keys(type(field.default), f"{prefix}{name}.")
+
+
+def _given_keys(table: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    for key, value in table.items():
+        yield prefix + key
+        if isinstance(value, dict):
+            yield from _given_keys(value, f"{prefix}{key}.")
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InvalidInput(f"{path}: {error.strerror}") from None
+    except ValueError as error:
+        raise InvalidInput(f"{path}: not valid TOML in UTF-8: {error}") from None
+    known = list(known_keys())
+    for key in _given_keys(table):
+        if key not in known:
+            raise InvalidInput(f"{path}: unknown setting {key!r}{suggestion(key, known)}")
+    return table
+
+
+def _check_variables() -> None:
+    known = [_PREFIX + key.upper().replace(".", "__") for key in known_keys()]
+    for variable in os.environ:
+        if variable.upper().startswith(_PREFIX) and variable.upper() not in known:
+            raise InvalidInput(
+                f"unknown setting {variable}{suggestion(variable.upper(), known, cutoff=0.85)}"
+            )
