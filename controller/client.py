@@ -1,0 +1,168 @@
+"""The public Python API. It works on the database itself, with or without a daemon running."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any, Self
+
+from controller.documents import requests, responses, values
+from controller.documents.requests import checked, parse
+from controller.files.table import Source
+from controller.files.writing import replacing
+from controller.inventory.units import to_instant
+from controller.service import auditing, changing, reading, reoptimizing, selling
+from controller.service.core import Service, system_clock
+from controller.settings import load_settings
+
+
+class Controller:
+    """A connection to a controller's database. Threads may share one.
+
+    Results are dicts in the shapes that HTTP and `--json` give. Settings come from `config` and the
+    BOOKCTL_* variables, as for the command line. `clock` replaces the time of day, for tests.
+    """
+
+    def __init__(
+        self,
+        database_url: str | None = None,
+        *,
+        config: str | os.PathLike[str] | None = None,
+        clock: Callable[[], datetime] | None = None,
+    ) -> None:
+        settings = load_settings(config, database_url=database_url)
+        self._service = Service(
+            settings, (lambda: to_instant(clock(), settings.zone)) if clock else system_clock
+        )
+
+    def close(self) -> None:
+        self._service.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def load(self, inventory: Source, *, curves: Source | None = None) -> responses.LoadResult:
+        """Create or update resources, all or nothing. Each table is a path, or rows as dicts."""
+        return changing.load(self._service, inventory, curves)
+
+    def update(self, resource: str, **fields: Any) -> responses.ResourceDocument:
+        """Create or update one resource, with the fields of `PUT /v1/resources/{id}`."""
+        change = parse(requests.ResourceRequest, fields).change(resource, self._service.zone)
+        return changing.define(self._service, change)[0]
+
+    def set_forecast(
+        self, resource: str, classes: Iterable[Mapping[str, Any]], *, as_of: datetime | str | None = None
+    ) -> responses.ResourceDocument:
+        """Give the demand to come for some classes, each as {"class": ..., "mean": ..., "sd": ...}."""
+        request = parse(requests.ForecastRequest, {"classes": list(classes), "as_of": as_of})
+        return changing.define(self._service, request.change(resource, self._service.zone))[0]
+
+    def show(self, resource: str) -> responses.ResourceDocument:
+        return reading.resource(self._service, resource)
+
+    def resources(
+        self,
+        *,
+        series: str | None = None,
+        from_date: date | str | None = None,
+        to_date: date | str | None = None,
+    ) -> Iterator[responses.ResourceDocument]:
+        """Resources in order of id, optionally those of a series or a span of departure dates."""
+        request = parse(requests.SelectionRequest, {"series": series, "from": from_date, "to": to_date})
+        return reading.resources(self._service, request)
+
+    def book(
+        self,
+        id: str,
+        resource: str,
+        fare_class: str | None = None,
+        *,
+        quantity: int = 1,
+        price: Decimal | float | str | None = None,
+    ) -> responses.AnswerDocument:
+        """Ask for units. A refusal is an answer: its "decision" is "rejected", with a "reason"."""
+        fields = {"id": id, "resource": resource, "class": fare_class, "quantity": quantity, "price": price}
+        return selling.book(self._service, parse(requests.BookingRequest, fields).command())
+
+    def cancel(
+        self, booking: str, *, quantity: int | None = None, id: str | None = None, no_show: bool = False
+    ) -> responses.CancellationDocument:
+        """Give back all that is left of a booking, or `quantity` units under an `id` of their own."""
+        request = parse(requests.CancelRequest, {"id": id, "quantity": quantity})
+        return selling.cancel(self._service, request.command(booking, no_show=bool(no_show)))
+
+    def booking(self, id: str) -> responses.BookingDocument:
+        return reading.booking(self._service, id)
+
+    def reoptimize(self, resource: str) -> responses.RunResult:
+        return reoptimizing.reoptimize_one(self._service, resource)
+
+    def run_due(self) -> Mapping[str, str]:
+        """Do what the daemon's scheduler would do now. Returns the outcome for each resource that was due."""
+        return reoptimizing.reoptimize(self._service, reoptimizing.due_ids(self._service))
+
+    def override(
+        self,
+        action: str,
+        resource: str | None = None,
+        *,
+        author: str,
+        reason: str,
+        series: str | None = None,
+        from_date: date | str | None = None,
+        to_date: date | str | None = None,
+        fare_class: str | None = None,
+        limit: int | None = None,
+        factor: float | None = None,
+        expires_at: datetime | str | None = None,
+        id: str | None = None,
+        dry_run: bool = False,
+    ) -> responses.OverrideResult:
+        """Set an override: "close", "open", "pin" (with `limit`), "scale" (with `factor`) or "freeze"."""
+        where = {
+            "resource": resource,
+            "series": series,
+            "from": from_date,
+            "to": to_date,
+            "class": fare_class,
+        }
+        what = {"action": action, "limit": limit, "factor": factor, "expires_at": expires_at}
+        who = {"id": id, "author": author, "reason": reason, "dry_run": dry_run}
+        return changing.set_override(self._service, parse(requests.OverrideRequest, where | what | who))
+
+    def overrides(
+        self, resource: str | None = None, *, include_ended: bool = False
+    ) -> list[responses.OverrideStatus]:
+        return reading.overrides(self._service, resource, include_ended=include_ended)
+
+    def lift(
+        self, id: str, *, author: str | None = None, reason: str | None = None
+    ) -> responses.OverrideResult:
+        request = parse(requests.LiftRequest, {"author": author, "reason": reason})
+        return changing.lift_override(self._service, request.command(id))
+
+    def history(
+        self, resource: str | None = None, *, booking: str | None = None, after: int = 0
+    ) -> Iterator[responses.EventDocument]:
+        """The journal's entries in order, from the one that follows `after`."""
+        after = checked("after", values.position, after)
+        while True:
+            page = auditing.history(
+                self._service, after=after, limit=1000, resource=resource, booking=booking
+            )
+            if not page["events"]:
+                return
+            yield from page["events"]
+            after = page["next"]
+
+    def export(self, path: str | os.PathLike[str]) -> int:
+        """Write the journal as a log that `replay_log` reads. Returns the number of rows."""
+        with replacing(path) as file:
+            return auditing.export_log(self._service, file)
+
+    def verify(self) -> responses.VerifyResult:
+        """Rebuild the state from the journal and compare it with the tables."""
+        return auditing.verify(self._service)

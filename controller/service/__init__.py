@@ -1,0 +1,1 @@
+"""Use cases, shared by HTTP, the command line and the Python API."""

@@ -1,0 +1,122 @@
+"""Loading inventory and overriding it. A change and the limits that follow from it commit together."""
+
+import logging
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from msgspec.structs import replace
+
+from controller.documents import views
+from controller.documents.requests import OverrideRequest
+from controller.documents.responses import LoadResult, OverrideResult, ResourceDocument, ResourceEffect
+from controller.files.inventory import Inventory
+from controller.files.table import Source
+from controller.inventory.commands import CatalogueCommand, Define, LiftOverride, SetOverride
+from controller.inventory.definition import Change
+from controller.inventory.resource import Resource
+from controller.inventory.units import Instant
+from controller.planning.checks import input_warnings
+from controller.planning.rehearse import rehearse
+from controller.service import reoptimizing
+from controller.service.core import Service
+from controller.store.loading import load_ledger
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class _Changed:
+    answers: list[Any]
+    resources: dict[str, Resource]
+    effects: list[ResourceEffect]
+    now: Instant
+
+
+def _change(service: Service, commands: Sequence[CatalogueCommand], *, dry_run: bool = False) -> _Changed:
+    """Rehearse on a snapshot, so that solving holds no lock; then commit the commands with their limits."""
+    with service.database.snapshot() as connection:
+        ledger = load_ledger(connection, commands, service.clock(), lock=False)
+    now = service.clock()
+    overriding = isinstance(commands[0], SetOverride | LiftOverride)
+    before = [replace(r, sales=replace(r.sales)) for r in ledger.resources.values()] if overriding else []
+    answers, planned = rehearse(ledger, commands, now)
+    pairs = [(old, ledger.resources[old.id]) for old in before]
+    effects = [views.effect_document(old, new, now) for old, new in pairs if old.revision != new.revision]
+    if dry_run:
+        return _Changed(answers, ledger.resources, effects, now)
+
+    del ledger
+    written = service.write([*commands, *planned], all_or_nothing=True)
+    if "stale" in written.answers[len(commands) :]:
+        # Someone else changed these in between, so the rehearsed limits were dropped.
+        resources = written.ledger.resources.values()
+        reoptimizing.reoptimize(
+            service, [r.id for r in resources if r.due_at is not None and r.due_at <= written.now]
+        )
+    return _Changed(written.answers[: len(commands)], written.ledger.resources, effects, written.now)
+
+
+def _warnings(resource: Resource, now: Instant) -> list[str]:
+    warnings = views.resource_warnings(resource) + input_warnings(resource.definition)
+    if resource.has_departed(now):
+        warnings.append("departed, so it is not on sale")
+    elif resource.overridden("freeze", now):
+        warnings.append("frozen, so its limits do not follow changes")
+    return warnings
+
+
+def load(service: Service, source: Source, curves: Source | None) -> LoadResult:
+    inventory = Inventory(source, curves, service.zone)
+    commands = inventory.commands(service.clock())
+    with inventory.naming_rows():
+        changed = _change(service, commands)
+    counts = Counter(changed.answers)
+    ids = [command.change.id for command in commands if isinstance(command, Define)]
+    warnings = views.summarise_warnings((key, _warnings(changed.resources[key], changed.now)) for key in ids)
+    return {
+        "created": counts["created"],
+        "updated": counts["updated"],
+        "unchanged": counts["unchanged"],
+        "curves": len(inventory.curves),
+        "warnings": inventory.warnings + warnings,
+    }
+
+
+def define(service: Service, change: Change) -> tuple[ResourceDocument, bool]:
+    """Returns the resource, and whether it is new."""
+    changed = _change(service, [Define(change, service.clock())])
+    resource = changed.resources[change.id]
+    document = views.resource_document(resource, changed.now)
+    document["warnings"] = _warnings(resource, changed.now)
+    log.info("resource %r %s", change.id, changed.answers[0])
+    for warning in views.resource_warnings(resource):
+        log.warning("resource %r: %s", change.id, warning)
+    return document, changed.answers[0] == "created"
+
+
+def set_override(service: Service, request: OverrideRequest) -> OverrideResult:
+    override = request.override(service.zone)
+    changed = _change(service, [SetOverride(override)], dry_run=request.dry_run)
+    result: OverrideResult = {
+        **views.override_status(changed.answers[0], changed.now),
+        "effects": changed.effects,
+    }
+    if request.dry_run:
+        result["status"] = "dry_run"
+    else:
+        log.info(
+            "override %r set by %r: %s on %d resources",
+            override.id,
+            override.author,
+            override.action,
+            len(changed.effects),
+        )
+    return result
+
+
+def lift_override(service: Service, command: LiftOverride) -> OverrideResult:
+    changed = _change(service, [command])
+    log.info("override %r lifted", command.id)
+    return {**views.override_status(changed.answers[0], changed.now), "effects": changed.effects}

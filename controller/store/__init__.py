@@ -1,0 +1,1 @@
+"""SQL storage: tables, transactions and the journal."""

@@ -1,0 +1,131 @@
+"""Connections to SQLite, PostgreSQL and MariaDB, set up to behave alike."""
+
+import contextlib
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, event, make_url
+from sqlalchemy.exc import ArgumentError, DBAPIError
+
+from controller.errors import InvalidInput
+
+LOCK_WAIT_SECONDS = 10
+_CONNECT_SECONDS = 5
+
+_DRIVERS = {
+    "sqlite": "sqlite+pysqlite",
+    "postgres": "postgresql+psycopg",
+    "postgresql": "postgresql+psycopg",
+    "mysql": "mysql+pymysql",
+    "mariadb": "mysql+pymysql",
+}
+
+# Serialisation failures, deadlocks, lock timeouts, and a key that another transaction inserted first.
+_POSTGRESQL_CONFLICTS = {"40001", "40P01", "55P03", "23505"}
+_MARIADB_CONFLICTS = {1213, 1205, 1020, 1062}
+_SQLITE_CONFLICTS = {5, 6}
+
+
+def parse_url(text: str) -> URL:
+    # The text may hold a password, so no message repeats it.
+    try:
+        url = make_url(text)
+    except (ArgumentError, ValueError):
+        example = "sqlite:///bookctl.db or postgresql://user:password@host/name"
+        raise InvalidInput(f"database_url: must be a URL such as {example}") from None
+    driver = _DRIVERS.get(url.get_backend_name())
+    if driver is None:
+        raise InvalidInput("database_url: must start with sqlite, postgresql, postgres, mariadb or mysql")
+    url = url.set(drivername=driver)
+    if url.get_backend_name() == "sqlite":
+        if url.database in (None, "", ":memory:"):
+            raise InvalidInput("database_url: needs a file; a database in memory would lose its bookings")
+        return url.set(database=str(Path(str(url.database)).expanduser().absolute()))
+    if not url.database and url.get_backend_name() == "mysql":
+        raise InvalidInput("database_url: needs the name of a database after the host")
+    return url
+
+
+def describe_url(url: URL) -> str:
+    """For messages: no credentials, which may also hide in the query."""
+    if url.get_backend_name() == "sqlite":
+        return str(url.database)
+    host = (url.host or "").rpartition("@")[2]
+    return f"{url.get_backend_name()}://{host}{f':{url.port}' if url.port else ''}/{url.database or ''}"
+
+
+def open_engine(url: URL, *, writing: bool) -> Engine:
+    """Writers see each row as last committed once they hold its lock. Readers see one snapshot."""
+    if url.get_backend_name() == "sqlite":
+        return _sqlite_engine(url, writing)
+    engine = create_engine(
+        url,
+        isolation_level="READ COMMITTED" if writing else "REPEATABLE READ",
+        pool_pre_ping=True,
+        pool_size=2 if writing else 5,
+        pool_timeout=LOCK_WAIT_SECONDS,
+        connect_args=_connect_args(url),
+    )
+    statement = (
+        f"SET lock_timeout = '{LOCK_WAIT_SECONDS}s'"
+        if url.get_backend_name() == "postgresql"
+        else f"SET innodb_lock_wait_timeout = {LOCK_WAIT_SECONDS}, sql_mode = 'STRICT_ALL_TABLES'"
+    )
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: Any, _record: object) -> None:
+        with connection.cursor() as cursor:
+            cursor.execute(statement)
+        connection.commit()
+
+    return engine
+
+
+def _connect_args(url: URL) -> dict[str, Any]:
+    encoding = {"charset": "utf8mb4"} if url.get_backend_name() == "mysql" else {"client_encoding": "utf8"}
+    return encoding if "connect_timeout" in url.query else {"connect_timeout": _CONNECT_SECONDS, **encoding}
+
+
+def _sqlite_engine(url: URL, writing: bool) -> Engine:
+    # One writing connection: before 3.51.3, a write can race a checkpoint made on another.
+    pool = {"pool_size": 1, "max_overflow": 0} if writing else {}
+    engine = create_engine(
+        url, connect_args={"timeout": LOCK_WAIT_SECONDS}, pool_timeout=3 * LOCK_WAIT_SECONDS, **pool
+    )
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: Any, _record: object) -> None:
+        # The driver's own transactions begin too late to stop lost updates.
+        connection.isolation_level = None
+        if writing:
+            connection.execute("PRAGMA journal_mode = WAL")
+            connection.execute("PRAGMA synchronous = FULL")
+
+    @event.listens_for(engine, "begin")
+    def begin(connection: Connection) -> None:
+        connection.exec_driver_sql("BEGIN IMMEDIATE" if writing else "BEGIN")
+
+    return engine
+
+
+def is_conflict(error: DBAPIError) -> bool:
+    """Whether the transaction lost to another, and may simply be run again."""
+    cause: Any = error.orig
+    if hasattr(cause, "sqlite_errorcode"):
+        return cause.sqlite_errorcode & 0xFF in _SQLITE_CONFLICTS
+    if type(cause).__module__.startswith("pymysql"):
+        return bool(cause.args) and cause.args[0] in _MARIADB_CONFLICTS
+    return getattr(cause, "sqlstate", None) in _POSTGRESQL_CONFLICTS
+
+
+def create_database(url: URL) -> None:
+    """Try to create a server's database. If that fails, connecting again gives the error that matters."""
+    if url.get_backend_name() == "sqlite" or not url.database:
+        return
+    lobby = url.set(database="postgres" if url.get_backend_name() == "postgresql" else "information_schema")
+    engine = create_engine(
+        lobby, isolation_level="AUTOCOMMIT", poolclass=NullPool, connect_args=_connect_args(url)
+    )
+    name = engine.dialect.identifier_preparer.quote_identifier(url.database)
+    with contextlib.suppress(DBAPIError), engine.connect() as connection:
+        connection.exec_driver_sql(f"CREATE DATABASE {name}")

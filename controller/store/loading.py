@@ -1,0 +1,79 @@
+"""Fetch the part of the state that a batch of commands can touch.
+
+Locks are always taken in one order: the catalogue, then resources by id, then the journal.
+"""
+
+from collections.abc import Sequence
+
+from sqlalchemy import Connection
+
+from controller.inventory import commands as c
+from controller.inventory.ledger import Ledger
+from controller.inventory.overrides import Selection
+from controller.inventory.units import Instant
+from controller.store import queries
+from controller.store.database import Overtaken
+
+
+def load_ledger(connection: Connection, commands: Sequence[c.Command], now: Instant, *, lock: bool) -> Ledger:
+    ledger = Ledger()
+    wanted: set[str] = set()
+    requested: set[str] = set()
+    cancelled: set[str] = set()
+    catalogue: list[c.CatalogueCommand] = []
+    for command in commands:
+        if isinstance(command, c.Book):
+            requested.add(command.id)
+            wanted.update(command.resources)
+        elif isinstance(command, c.Cancel):
+            cancelled.add(command.booking)
+        elif isinstance(command, c.Publish):
+            wanted.add(command.definition.id)
+        elif isinstance(command, c.ReportFailure | c.Depart):
+            wanted.add(command.resource)
+        else:
+            catalogue.append(command)
+
+    if catalogue:
+        # Rows that do not exist yet cannot be locked, so creating and selecting resources take turns.
+        if lock:
+            queries.take_lock(connection, "catalogue")
+        wanted |= _load_catalogue(connection, ledger, catalogue, now)
+    for booking in queries.bookings(connection, cancelled).values():
+        wanted.update(booking.request.resources)
+
+    ledger.resources = queries.resources(connection, wanted, lock=lock)
+    # Only now that their resources are locked do bookings stand still.
+    ledger.bookings = queries.bookings(connection, requested | cancelled)
+    ledger.cancellations = queries.cancellations(connection, cancelled)
+    for booking_id in cancelled.intersection(ledger.bookings):
+        if not wanted.issuperset(ledger.bookings[booking_id].request.resources):
+            raise Overtaken
+    return ledger
+
+
+def _load_catalogue(
+    connection: Connection, ledger: Ledger, commands: Sequence[c.CatalogueCommand], now: Instant
+) -> set[str]:
+    """Loads curves and overrides, and returns the resources that the commands reach."""
+    ledger.curves = queries.curves(connection)
+    defined = {command.change.id for command in commands if isinstance(command, c.Define)}
+    if defined:
+        ledger.overrides = {record.override.id: record for record in queries.list_overrides(connection, now)}
+    selections = set()
+    for command in commands:
+        if isinstance(command, c.SetCurve):
+            if ledger.curves.get(command.name, command.curve) != command.curve:
+                selections.add(Selection())
+        elif isinstance(command, c.SetOverride):
+            ledger.overrides |= queries.overrides(connection, [command.override.id])
+            selections.add(command.override.selection)
+        elif isinstance(command, c.LiftOverride):
+            ledger.overrides |= queries.overrides(connection, [command.id])
+            if record := ledger.overrides.get(command.id):
+                # Departed ones too: a delay could put them back on sale.
+                defined.update(queries.resource_ids(connection, record.override.selection))
+    for selection in selections:
+        departed = None if selection.resource else False
+        defined.update(queries.resource_ids(connection, selection, departed=departed))
+    return defined

@@ -1,0 +1,150 @@
+"""Reading state and the journal."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import Any, TypeVar
+
+from sqlalchemy import ColumnElement, Connection, Select, bindparam, or_, select
+
+from controller.forecast.curves import Curve
+from controller.inventory.commands import Booking, Cancellation
+from controller.inventory.events import JournalEvent
+from controller.inventory.overrides import OverrideRecord, Selection
+from controller.inventory.resource import Resource
+from controller.inventory.units import Instant
+from controller.store import rows
+from controller.store import tables as t
+
+T = TypeVar("T")
+
+CHUNK = 500
+
+_KEYS: Any = bindparam("keys", expanding=True)
+_RESOURCES = select(t.resources).where(t.resources.c.id.in_(_KEYS)).order_by(t.resources.c.id)
+_RESOURCES_LOCKED = _RESOURCES.with_for_update()
+_BOOKINGS = select(t.bookings).where(t.bookings.c.id.in_(_KEYS))
+_CANCELLATIONS = select(t.cancellations).where(t.cancellations.c.booking.in_(_KEYS))
+_OVERRIDES = select(t.overrides).where(t.overrides.c.id.in_(_KEYS))
+_LOCK = select(t.locks.c.counter).where(t.locks.c.name == bindparam("lock")).with_for_update()
+
+
+def chunks(items: Sequence[T], size: int = CHUNK) -> Iterator[Sequence[T]]:
+    for start in range(0, len(items), size):
+        yield items[start : start + size]
+
+
+def by_keys(connection: Connection, statement: Select[Any], keys: Iterable[str]) -> Iterator[rows.Row]:
+    """In key order, which is what keeps two locking transactions from deadlocking."""
+    for chunk in chunks(sorted(keys)):
+        yield from connection.execute(statement, {"keys": chunk})
+
+
+def take_lock(connection: Connection, name: str) -> int:
+    """Hold a named lock until commit. Returns its counter."""
+    counter: int = connection.execute(_LOCK, {"lock": name}).scalar_one()
+    return counter
+
+
+def resources(connection: Connection, ids: Iterable[str], *, lock: bool = False) -> dict[str, Resource]:
+    found = by_keys(connection, _RESOURCES_LOCKED if lock else _RESOURCES, ids)
+    return {row.id: rows.resource_from(row) for row in found}
+
+
+def bookings(connection: Connection, ids: Iterable[str]) -> dict[str, Booking]:
+    return {row.id: rows.booking_from(row) for row in by_keys(connection, _BOOKINGS, ids)}
+
+
+def cancellations(connection: Connection, booking_ids: Iterable[str]) -> dict[tuple[str, str], Cancellation]:
+    found = by_keys(connection, _CANCELLATIONS, booking_ids)
+    return {(row.booking, row.id): rows.cancellation_from(row) for row in found}
+
+
+def curves(connection: Connection) -> dict[str, Curve]:
+    return {row.name: rows.curve_from(row) for row in connection.execute(select(t.curves))}
+
+
+def overrides(connection: Connection, ids: Iterable[str]) -> dict[str, OverrideRecord]:
+    return {row.id: rows.override_from(row) for row in by_keys(connection, _OVERRIDES, ids)}
+
+
+def list_overrides(connection: Connection, in_force_at: Instant | None) -> list[OverrideRecord]:
+    """Oldest first; all of them where `in_force_at` is None."""
+    column = t.overrides.c
+    statement = select(t.overrides).order_by(column.set_at, column.id)
+    if in_force_at is not None:
+        statement = statement.where(or_(column.ends_at.is_(None), column.ends_at > in_force_at))
+    records = [rows.override_from(row) for row in connection.execute(statement)]
+    return records if in_force_at is None else [record for record in records if record.in_force(in_force_at)]
+
+
+def _selected(selection: Selection, departed: bool | None) -> list[ColumnElement[bool]]:
+    column = t.resources.c
+    conditions = []
+    if selection.resource is not None:
+        conditions.append(column.id == selection.resource)
+    if selection.series is not None:
+        conditions.append(column.series == selection.series)
+    if selection.departs_from is not None:
+        conditions.append(column.departs_at >= selection.departs_from)
+    if selection.departs_before is not None:
+        conditions.append(column.departs_at < selection.departs_before)
+    if departed is not None:
+        conditions.append(column.departed == departed)
+    return conditions
+
+
+def resource_ids(connection: Connection, selection: Selection, *, departed: bool | None = None) -> list[str]:
+    statement = select(t.resources.c.id).where(*_selected(selection, departed)).order_by(t.resources.c.id)
+    return list(connection.scalars(statement))
+
+
+def resource_page(
+    connection: Connection, selection: Selection, after: str | None, limit: int
+) -> list[Resource]:
+    statement = select(t.resources).where(*_selected(selection, None)).order_by(t.resources.c.id).limit(limit)
+    if after is not None:
+        statement = statement.where(t.resources.c.id > after)
+    return [rows.resource_from(row) for row in connection.execute(statement)]
+
+
+def due_ids(connection: Connection, now: Instant, interval: int) -> list[str]:
+    """Longest overdue first."""
+    column = t.resources.c
+    due = connection.scalars(
+        select(column.id).where(column.due_at <= now).order_by(column.due_at, column.id)
+    ).all()
+    # `due_at` was set by whichever process last solved, whose interval may be longer than ours.
+    aged = select(column.id).where(column.solved_at <= now - interval, column.departs_at.is_not(None))
+    return list(dict.fromkeys([*due, *connection.scalars(aged)]))
+
+
+def journal(
+    connection: Connection,
+    *,
+    after: int | None,
+    limit: int,
+    resource: str | None = None,
+    booking: str | None = None,
+    kinds: Collection[str] = (),
+) -> list[tuple[int, JournalEvent]]:
+    """Oldest first: the entries that follow `after`, or with None the latest."""
+    column = t.events.c
+    statement = select(column.seq, column.data).limit(limit)
+    if after is None:
+        statement = statement.order_by(column.seq.desc())
+    else:
+        statement = statement.where(column.seq > after).order_by(column.seq)
+    if resource is not None:
+        statement = statement.where(column.resource == resource)
+    if booking is not None:
+        statement = statement.where(column.booking == booking)
+    if kinds:
+        statement = statement.where(column.kind.in_(kinds))
+    found = [(row.seq, rows.event_from(row)) for row in connection.execute(statement)]
+    return found[::-1] if after is None else found
+
+
+def journal_length(connection: Connection) -> int:
+    length: int = connection.execute(
+        select(t.locks.c.counter).where(t.locks.c.name == "journal")
+    ).scalar_one()
+    return length

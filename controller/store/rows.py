@@ -1,0 +1,162 @@
+"""State and events as table rows, and back."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+from msgspec import json
+
+from controller.forecast.curves import Curve
+from controller.inventory import events
+from controller.inventory.commands import Book, Booking, Cancellation
+from controller.inventory.definition import Definition
+from controller.inventory.overrides import Override, OverrideRecord
+from controller.inventory.resource import Resource, Sales
+from controller.inventory.solution import Limits, Solution
+
+Values: TypeAlias = dict[str, Any]
+Row: TypeAlias = Any
+
+WORKING_COLUMNS = ("due_at", "solved_at", "sold_since_solve", "solution", "solve_error")
+"""The scheduler's columns, which the journal does not record."""
+
+_encoder = json.Encoder()
+_definition = json.Decoder(Definition)
+_sales = json.Decoder(Sales)
+_limits = json.Decoder(Limits)
+_overrides = json.Decoder(tuple[Override, ...])
+_solution = json.Decoder(Solution)
+_book = json.Decoder(Book)
+_cancellation = json.Decoder(Cancellation)
+_curve = json.Decoder(Curve)
+_record = json.Decoder(OverrideRecord)
+_event: json.Decoder[events.JournalEvent] = json.Decoder(events.JournalEvent)
+
+
+def _text(value: object) -> str:
+    return _encoder.encode(value).decode()
+
+
+def sales_values(resource: Resource) -> Values:
+    """The columns that a booking or a cancellation changes."""
+    return {
+        "sold": resource.sold,
+        "sales": _text(resource.sales),
+        "sold_since_solve": resource.sold_since_solve,
+        "due_at": resource.due_at,
+    }
+
+
+def run_values(resource: Resource) -> Values:
+    """The columns that a scheduled run changes."""
+    return {
+        **sales_values(resource),
+        "limits": _text(resource.limits),
+        "overrides": _text(resource.overrides),
+        "departed": resource.departed,
+        "solved_at": resource.solved_at,
+        "solution": None if resource.solution is None else _text(resource.solution),
+        "solve_error": resource.solve_error,
+    }
+
+
+def resource_values(resource: Resource) -> Values:
+    definition = resource.definition
+    return {
+        **run_values(resource),
+        "series": definition.series,
+        "departs_at": definition.departs_at,
+        "capacity": definition.capacity,
+        "revision": resource.revision,
+        "definition": _text(definition),
+    }
+
+
+def resource_from(row: Row) -> Resource:
+    return Resource(
+        definition=_definition.decode(row.definition),
+        revision=row.revision,
+        sales=_sales.decode(row.sales),
+        limits=_limits.decode(row.limits),
+        overrides=_overrides.decode(row.overrides),
+        departed=row.departed,
+        solution=None if row.solution is None else _solution.decode(row.solution),
+        due_at=row.due_at,
+        solved_at=row.solved_at,
+        sold_since_solve=row.sold_since_solve,
+        solve_error=row.solve_error,
+    )
+
+
+def booking_values(booking: Booking) -> Values:
+    return {
+        "resource": booking.request.resources[0],
+        "fare_class": booking.fare_class,
+        "quantity": booking.request.quantity,
+        "price": booking.price,
+        "requested_at": booking.at,
+        "refusal": booking.refusal,
+        "available": booking.available,
+        "cancelled": booking.cancelled,
+        "no_shows": booking.no_shows,
+        "request": _text(booking.request),
+    }
+
+
+def booking_from(row: Row) -> Booking:
+    return Booking(
+        request=_book.decode(row.request),
+        at=row.requested_at,
+        fare_class=row.fare_class,
+        price=row.price,
+        available=row.available,
+        refusal=row.refusal,
+        cancelled=row.cancelled,
+        no_shows=row.no_shows,
+    )
+
+
+def cancellation_values(cancellation: Cancellation) -> Values:
+    request = cancellation.request
+    return {"booking": request.booking, "id": request.id, "answer": _text(cancellation)}
+
+
+def cancellation_from(row: Row) -> Cancellation:
+    return _cancellation.decode(row.answer)
+
+
+def curve_values(curve: Curve) -> Values:
+    return {"points": _text(curve)}
+
+
+def curve_from(row: Row) -> Curve:
+    return _curve.decode(row.points)
+
+
+def override_values(record: OverrideRecord) -> Values:
+    ends_at = record.lifting.at if record.lifting else record.override.expires_at
+    return {"set_at": record.set_at, "ends_at": ends_at, "record": _text(record)}
+
+
+def override_from(row: Row) -> OverrideRecord:
+    return _record.decode(row.record)
+
+
+def event_values(first_seq: int, happened: Sequence[events.JournalEvent]) -> list[Values]:
+    rows = []
+    for seq, event in enumerate(happened, first_seq):
+        resource, booking = events.subjects(event)
+        rows.append(
+            {
+                "seq": seq,
+                "occurred_at": event.at,
+                "kind": events.kind(event),
+                "resource": resource,
+                "booking": booking,
+                "data": _text(event),
+            }
+        )
+    return rows
+
+
+def event_from(row: Row) -> events.JournalEvent:
+    return _event.decode(row.data)

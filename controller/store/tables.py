@@ -1,0 +1,101 @@
+"""The schema. Times are microseconds since 1970 UTC, and money is in millionths."""
+
+from typing import Any
+
+from sqlalchemy import BigInteger, Boolean, Column, Index, Integer, MetaData, String, Table, Text
+from sqlalchemy.dialects import mysql
+
+# Binary collations: `abc`, `ABC` and `abc ` are three keys, sorted alike in Python and in each database.
+Key = (
+    String(128)
+    .with_variant(String(128, collation="C"), "postgresql")
+    .with_variant(mysql.VARCHAR(128, charset="utf8mb4", collation="utf8mb4_nopad_bin"), "mysql", "mariadb")
+)
+Document = Text().with_variant(mysql.LONGTEXT(charset="utf8mb4"), "mysql", "mariadb")
+
+metadata = MetaData()
+
+
+def _table(name: str, *parts: Any) -> Table:
+    # The prefix lets the controller share a database with the reservation system.
+    return Table(f"bookctl_{name}", metadata, *parts, mysql_engine="InnoDB", mariadb_engine="InnoDB")
+
+
+locks = _table(
+    "locks",
+    Column("name", Key, primary_key=True),
+    Column("counter", BigInteger, nullable=False),
+)
+
+events = _table(
+    "events",
+    # SQLite keeps rows in key order only for a key declared as INTEGER.
+    Column("seq", BigInteger().with_variant(Integer, "sqlite"), primary_key=True, autoincrement=False),
+    Column("occurred_at", BigInteger, nullable=False),
+    Column("kind", Key, nullable=False),
+    Column("resource", Key),
+    Column("booking", Key),
+    Column("data", Document, nullable=False),
+    Index("bookctl_events_resource", "resource", "seq"),
+)
+
+resources = _table(
+    "resources",
+    Column("id", Key, primary_key=True),
+    Column("series", Key),
+    Column("departs_at", BigInteger),
+    Column("capacity", Integer, nullable=False),
+    Column("sold", Integer, nullable=False),
+    Column("departed", Boolean, nullable=False),
+    Column("revision", Integer, nullable=False),
+    Column("due_at", BigInteger),
+    Column("solved_at", BigInteger),
+    Column("sold_since_solve", BigInteger, nullable=False),
+    Column("sales", Document, nullable=False),
+    Column("limits", Document, nullable=False),
+    Column("overrides", Document, nullable=False),
+    Column("definition", Document, nullable=False),
+    Column("solution", Document),
+    Column("solve_error", Document),
+    Index("bookctl_resources_series", "series", "departs_at"),
+    Index("bookctl_resources_due", "due_at"),
+    Index("bookctl_resources_solved", "solved_at"),
+)
+
+bookings = _table(
+    "bookings",
+    Column("id", Key, primary_key=True),
+    Column("resource", Key, nullable=False),
+    Column("fare_class", Key, nullable=False),
+    Column("quantity", Integer, nullable=False),
+    Column("price", BigInteger, nullable=False),
+    Column("requested_at", BigInteger, nullable=False),
+    Column("refusal", Key),
+    Column("available", Integer, nullable=False),
+    Column("cancelled", Integer, nullable=False),
+    Column("no_shows", Integer, nullable=False),
+    Column("request", Document, nullable=False),
+    Index("bookctl_bookings_resource", "resource"),
+)
+
+cancellations = _table(
+    "cancellations",
+    Column("booking", Key, primary_key=True),
+    Column("id", Key, primary_key=True),
+    Column("answer", Document, nullable=False),
+)
+
+curves = _table(
+    "curves",
+    Column("name", Key, primary_key=True),
+    Column("points", Document, nullable=False),
+)
+
+overrides = _table(
+    "overrides",
+    Column("id", Key, primary_key=True),
+    Column("set_at", BigInteger, nullable=False),
+    Column("ends_at", BigInteger),
+    Column("record", Document, nullable=False),
+    Index("bookctl_overrides_ends", "ends_at"),
+)

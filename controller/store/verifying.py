@@ -1,0 +1,139 @@
+"""Rebuild the state from the journal, a few resources at a time, and compare it with the tables."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from msgspec import MsgspecError
+from sqlalchemy import ColumnElement, Connection, Table, bindparam, func, select, union
+
+from controller.inventory import events as e
+from controller.inventory.ledger import Ledger
+from controller.store import queries, rows
+from controller.store import tables as t
+
+MOST_DIFFERENCES = 100
+_RESOURCES_AT_ONCE = 100
+
+
+@dataclass
+class Findings:
+    events: int = 0
+    resources: int = 0
+    bookings: int = 0
+    differences: list[str] = field(default_factory=list)
+
+    def note(self, differences: Iterable[str]) -> None:
+        for difference in differences:
+            if len(self.differences) < MOST_DIFFERENCES:
+                self.differences.append(difference)
+
+
+def verify(connection: Connection, progress: Callable[[int, int], None]) -> Findings:
+    findings = Findings(events=queries.journal_length(connection))
+    findings.note(_gaps(connection, findings.events))
+
+    ledger = Ledger()
+    findings.note(_rebuild(connection, ledger, t.events.c.resource.is_(None)))
+    findings.note(_compare(connection, t.curves, None, ledger.curves, rows.curve_values, rows.curve_from))
+    findings.note(
+        _compare(connection, t.overrides, None, ledger.overrides, rows.override_values, rows.override_from)
+    )
+
+    named = union(select(t.resources.c.id), select(t.events.c.resource), select(t.bookings.c.resource))
+    ids: list[str] = sorted(name for name in connection.scalars(named) if name is not None)
+    cancellations = 0
+    for chunk in queries.chunks(ids, _RESOURCES_AT_ONCE):
+        ledger = Ledger()
+        findings.note(_rebuild(connection, ledger, t.events.c.resource.in_(chunk)))
+        findings.note(_compare_sales(connection, ledger, chunk))
+        findings.resources += len(chunk)
+        findings.bookings += len(ledger.bookings)
+        cancellations += len(ledger.cancellations)
+        progress(findings.resources, len(ids))
+    if (stored := connection.scalar(select(func.count()).select_from(t.cancellations))) != cancellations:
+        findings.note([f"{stored} cancellations are stored, but the journal has {cancellations}"])
+    return findings
+
+
+def _gaps(connection: Connection, length: int) -> Iterator[str]:
+    count, last = connection.execute(select(func.count(), func.coalesce(func.max(t.events.c.seq), 0))).one()
+    if not count == last == length:
+        yield f"the journal should hold entries 1 to {length}, but holds {count}, ending at {last}"
+
+
+def _rebuild(connection: Connection, ledger: Ledger, which: ColumnElement[bool]) -> Iterator[str]:
+    for row in connection.execute(select(t.events).where(which).order_by(t.events.c.seq)):
+        try:
+            event = rows.event_from(row)
+            repeated = isinstance(event, e.Requested) and event.booking.request.id in ledger.bookings
+            ledger.apply(event)
+        except (MsgspecError, KeyError) as error:
+            yield f"journal entry {row.seq} cannot be applied: {type(error).__name__}: {error}"
+            continue
+        if repeated:
+            yield f"journal entry {row.seq} answers booking {row.booking!r} a second time"
+        if (row.resource, row.booking, row.kind, row.occurred_at) != (
+            *e.subjects(event),
+            e.kind(event),
+            event.at,
+        ):
+            yield f"journal entry {row.seq} is filed under columns that differ from its data"
+        if isinstance(event, e.Requested) and not event.booking.refusal:
+            for resource in (ledger.resources[name] for name in event.booking.request.resources):
+                if resource.sold > resource.sellable:
+                    yield f"journal entry {row.seq} sold {resource.id!r} past its {resource.sellable} units"
+
+
+def _compare_sales(connection: Connection, ledger: Ledger, ids: Sequence[str]) -> Iterator[str]:
+    resources, bookings = t.resources.c.id.in_(ids), t.bookings.c.resource.in_(ids)
+    yield from _compare(
+        connection, t.resources, resources, ledger.resources, rows.resource_values, rows.resource_from
+    )
+    yield from _compare(
+        connection, t.bookings, bookings, ledger.bookings, rows.booking_values, rows.booking_from
+    )
+    statement = select(t.cancellations).where(
+        t.cancellations.c.booking.in_(bindparam("keys", expanding=True))
+    )
+    stored = {
+        (row.booking, row.id): row
+        for row in queries.by_keys(connection, statement, {b for b, _ in ledger.cancellations})
+    }
+    for key, cancellation in ledger.cancellations.items():
+        try:
+            same = key in stored and rows.cancellation_from(stored[key]) == cancellation
+        except MsgspecError:
+            same = False
+        if not same:
+            yield f"cancellation {key[1]!r} of booking {key[0]!r} differs from the journal"
+
+
+def _compare(
+    connection: Connection,
+    table: Table,
+    which: ColumnElement[bool] | None,
+    rebuilt: Mapping[str, Any],
+    values: Callable[[Any], rows.Values],
+    parse: Callable[[rows.Row], Any],
+) -> Iterator[str]:
+    noun = table.name.removeprefix("bookctl_").removesuffix("s")
+    missing = set(rebuilt)
+    for row in connection.execute(select(table) if which is None else select(table).where(which)):
+        key = row[0]
+        if key not in rebuilt:
+            yield f"{noun} {key!r} is stored but is not in the journal"
+            continue
+        missing.remove(key)
+        try:
+            # Documents are compared as this release would write them, whichever release did.
+            respelt = values(parse(row))
+        except MsgspecError as error:
+            yield f"{noun} {key!r} cannot be read: {error}"
+            continue
+        for column, expected in values(rebuilt[key]).items():
+            stored = respelt[column] if table.c[column].type is t.Document else getattr(row, column)
+            if stored != expected and column not in rows.WORKING_COLUMNS:
+                yield f"{noun} {key!r}: {column} is {stored!r:.200}, but the journal gives {expected!r:.200}"
+    for key in sorted(missing):
+        yield f"{noun} {key!r} is in the journal but is not stored"
