@@ -1,0 +1,43 @@
+"""Routes for overrides."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+
+from controller.api.problems import documented
+from controller.documents.requests import LiftRequest, OverrideRequest
+from controller.documents.responses import OverrideList, OverrideResult, OverrideStatus
+from controller.service import changing, reading
+from controller.service.core import Service
+
+_UNKNOWN = documented({404: "Unknown override"})
+
+
+def routes(service: Service) -> APIRouter:
+    router = APIRouter(prefix="/v1/overrides", tags=["overrides"])
+
+    @router.post(
+        "",
+        status_code=201,
+        responses=documented({404: "Nothing is selected"})
+        | {200: {"model": OverrideResult, "description": "A dry run"}},
+    )
+    def set_override(request: OverrideRequest, response: Response) -> OverrideResult:
+        """It is in force when the answer comes. `effects` has the limits before and after."""
+        response.status_code = 200 if request.dry_run else 201
+        return changing.set_override(service, request)
+
+    @router.get("", responses=documented({404: "Unknown resource"}))
+    def list_overrides(resource: str | None = None, include_ended: bool = False) -> OverrideList:
+        return {"overrides": reading.overrides(service, resource, include_ended=include_ended)}
+
+    @router.get("/{id:path}", responses=_UNKNOWN)
+    def read_override(id: str) -> OverrideStatus:
+        return reading.override(service, id)
+
+    @router.delete("/{id:path}", responses=_UNKNOWN)
+    def lift_override(id: str, query: Annotated[LiftRequest, Query()]) -> OverrideResult:
+        """Lifting one that has ended changes nothing."""
+        return changing.lift_override(service, query.command(id))
+
+    return router

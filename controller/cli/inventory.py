@@ -1,0 +1,125 @@
+"""Commands on live inventory."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller.cli import render
+from controller.cli.invocation import Curves, FromDate, Invocation, Series, ToDate, command
+from controller.cli.terminal import progress_bar, say, table, warn
+from controller.errors import InvalidInput
+
+app = typer.Typer()
+
+
+@command(app)
+def load(run: Invocation, inventory: Path, curves: Curves = None) -> None:
+    """Create or update resources from a file, all or nothing, and compute their limits."""
+    from controller.service import changing
+
+    with progress_bar("Loading"):
+        result = changing.load(run.service, inventory, curves)
+    warn(result["warnings"])
+    run.emit(
+        result,
+        lambda r: say(f"{r['created']:,} created, {r['updated']:,} updated, {r['unchanged']:,} unchanged"),
+    )
+
+
+@command(app)
+def show(run: Invocation, resource: str) -> None:
+    """Show one resource: its limits, sales and availability."""
+    from controller.service import reading
+
+    run.emit(reading.resource(run.service, resource), render.resource)
+
+
+@command(app, "list")
+def list_resources(
+    run: Invocation, series: Series = None, first: FromDate = None, last: ToDate = None
+) -> None:
+    """List resources."""
+    from controller.documents.requests import SelectionRequest, parse
+    from controller.service import reading
+
+    request = parse(SelectionRequest, {"series": series, "from": first, "to": last})
+    found = list(reading.resources(run.service, request))
+    run.emit({"resources": found}, lambda _: render.resources(found))
+
+
+@command(app)
+def book(
+    run: Invocation,
+    resource: str,
+    fare_class: Annotated[str | None, typer.Option("--class", help="Optional if there is only one.")] = None,
+    quantity: int = 1,
+    price: Annotated[str | None, typer.Option(help="What one unit pays. The default is the fare.")] = None,
+    booking: Annotated[str | None, typer.Option("--id", help="Makes the request safe to repeat.")] = None,
+) -> None:
+    """Ask for units. Exits 1 if the request is refused."""
+    from controller.documents.requests import BookingRequest, new_id, parse
+    from controller.service import selling
+
+    fields = {"resource": resource, "class": fare_class, "quantity": quantity, "price": price}
+    request = parse(BookingRequest, {"id": new_id() if booking is None else booking, **fields})
+    answer = selling.book(run.service, request.command())
+    verdict = f"refused ({answer['reason']})" if answer["reason"] else "accepted"
+    what = render.request(answer)
+    run.emit(answer, lambda a: say(f"Booking {a['id']} {verdict}: {what}; {a['available']} available"))
+    if answer["reason"]:
+        raise typer.Exit(1)
+
+
+@command(app)
+def cancel(
+    run: Invocation,
+    booking: str,
+    quantity: Annotated[int | None, typer.Option(help="The default is all that is left.")] = None,
+    cancellation: Annotated[
+        str | None, typer.Option("--id", help="Makes a partial cancellation safe to repeat.")
+    ] = None,
+    no_show: Annotated[bool, typer.Option("--no-show", help="Count the units as no-shows.")] = False,
+) -> None:
+    """Cancel all or part of a booking."""
+    from controller.documents.requests import CancelRequest, new_id, parse
+    from controller.service import selling
+
+    if quantity is not None and cancellation is None:
+        cancellation = new_id()
+    request = parse(CancelRequest, {"id": cancellation, "quantity": quantity})
+    answer = selling.cancel(run.service, request.command(booking, no_show=no_show))
+    run.emit(answer, lambda a: say(f"Booking {a['booking']}: {a['freed']} freed, {a['remaining']} left"))
+
+
+@command(app)
+def reoptimize(
+    run: Invocation,
+    resource: Annotated[str | None, typer.Argument(help="The default is every resource on sale.")] = None,
+    series: Series = None,
+    first: FromDate = None,
+    last: ToDate = None,
+    due: Annotated[bool, typer.Option("--due", help="Only what the daemon would run now.")] = False,
+) -> None:
+    """Re-optimise now. Exits 1 if a solve fails."""
+    from controller.documents.requests import SelectionRequest, parse
+    from controller.service import reoptimizing
+
+    if (resource is not None) + due + bool(series or first or last) > 1:
+        raise InvalidInput("give only one of: a resource, a selection by series and dates, --due")
+    if resource is not None:
+        result = reoptimizing.reoptimize_one(run.service, resource)
+        counts: Counter[str] = Counter([result["outcome"]])
+        run.emit(result, render.resource)
+    else:
+        request = parse(SelectionRequest, {"series": series, "from": first, "to": last})
+        ids = reoptimizing.due_ids(run.service) if due else reoptimizing.selected_ids(run.service, request)
+        with progress_bar("Re-optimising") as progress:
+            counts = Counter(reoptimizing.reoptimize(run.service, ids, progress).values())
+        run.emit(
+            {"resources": len(ids), "outcomes": counts},
+            lambda _: table(("outcome", "resources"), counts.items()),
+        )
+    if counts["failed"]:
+        raise typer.Exit(1)

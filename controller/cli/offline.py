@@ -1,0 +1,91 @@
+"""Commands that work on files and touch no database."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from controller.cli import render
+from controller.cli.invocation import Curves, Invocation, command
+from controller.cli.terminal import cell, progress_bar, say, warn
+
+if TYPE_CHECKING:
+    from controller.documents.responses import ResourceDocument
+
+app = typer.Typer()
+
+Method = Annotated[str | None, typer.Option(help="Use this method for every resource.")]
+Reoptimize = Annotated[
+    str | None, typer.Option(metavar="off|1d|6h...", help="The interval, or off for the first solve only.")
+]
+
+
+@command(app)
+def optimize(
+    run: Invocation,
+    inventory: Path,
+    curves: Curves = None,
+    method: Method = None,
+    rounding: Annotated[str | None, typer.Option(help="Round protection: nearest, down or up.")] = None,
+    at: Annotated[str | None, typer.Option(metavar="TIME", help="Solve as at this time, not now.")] = None,
+) -> None:
+    """Compute the limits for an inventory file, with no database."""
+    import time
+
+    from controller.documents import values
+    from controller.documents.requests import checked
+    from controller.files.inventory import Inventory
+    from controller.inventory.units import to_instant
+    from controller.replay.opening import opening_limits
+
+    zone = run.settings().zone
+    now = time.time_ns() // 1000 if at is None else to_instant(checked("at", values.moment, at), zone)
+    with progress_bar("Optimising") as progress:
+        source = Inventory(inventory, curves, zone)
+        resources = opening_limits(source, now, progress, method=method, rounding=rounding)
+    warn(source.warnings)
+    run.emit({"resources": resources}, lambda _: _limits(resources))
+
+
+def _limits(resources: list["ResourceDocument"]) -> None:
+    for position, document in enumerate(resources):
+        if position:
+            say()
+        say(
+            f"{document['id']}: {document['sellable']:,} units, {document['method']}, "
+            f"bid price {cell(document['bid_price'])}, expected revenue {cell(document['expected_revenue'])}"
+        )
+        render.classes(document)
+
+
+@command(app)
+def replay(
+    run: Invocation,
+    log: Path,
+    inventory: Annotated[Path, typer.Option(help="The resources that the log books.")],
+    curves: Curves = None,
+    method: Method = None,
+    nesting: Annotated[str | None, typer.Option(help="Use this nesting for every resource.")] = None,
+    reoptimize: Reoptimize = None,
+    decisions: Annotated[Path | None, typer.Option(help="Write a CSV row for each request here.")] = None,
+) -> None:
+    """Run a booking log through the daemon's rules on a virtual clock, and score it."""
+    from controller.files.writing import replacing, write_rows
+    from controller.replay import run as replaying
+
+    choices = {"method": method, "nesting": nesting, "reoptimize": reoptimize}
+    with progress_bar("Replaying") as progress:
+        result = replaying.replay(run.settings(), log, inventory, curves, progress=progress, **choices)
+    if decisions is not None:
+        with replacing(decisions) as file:
+            write_rows(file, replaying.Decision._fields, result.decisions)
+    warn(result.warnings)
+    run.emit(replaying.result_document(result), _replayed)
+
+
+def _replayed(document: dict[str, Any]) -> None:
+    render.score(document)
+    say(
+        f"{document['cancellations']:,} cancellations and {document['no_shows']:,} no-shows; "
+        f"{document['ignored_cancellations']:,} more were of rejected requests"
+    )

@@ -1,0 +1,180 @@
+"""Documents as readable tables."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from controller.cli.terminal import cell, say, table, warn
+
+if TYPE_CHECKING:
+    from controller.documents import responses
+
+_EFFECTS_SHOWN = 50
+
+
+def moment(iso: str | None) -> str | None:
+    """To the second: the rest is noise in a table."""
+    return iso and iso[:19] + "Z"
+
+
+def resource(document: "responses.ResourceDocument") -> None:
+    departs = f", departs {moment(document['departs_at'])}" if document["departs_at"] else ""
+    say(f"{document['id']}: {document['status'].replace('_', ' ')}{departs}")
+    say(
+        f"{document['sold']:,} of {document['sellable']:,} sold, revenue {cell(document['revenue'])}, "
+        f"bid price {cell(document['bid_price'])}"
+    )
+    rules = f"{document['method']}, {document['nesting']} nesting, {document['cancellation']} cancellation"
+    say(f"{rules}, limits version {document['version']}")
+    classes(document)
+    for override in document["overrides"]:
+        until = f" until {moment(override['expires_at'])}" if override["expires_at"] else ""
+        say(f"override {_described(override)}{until}")
+
+
+def classes(document: "responses.ResourceDocument") -> None:
+    table(
+        ("class", "fare", "to come", "protection", "limit", "sold", "available"),
+        (
+            (
+                row["class"],
+                float(row["fare"]),
+                row["to_come"],
+                row["protection"],
+                row["limit"],
+                row["sold"],
+                "closed" if row["closed"] else row["available"],
+            )
+            for row in document["classes"]
+        ),
+    )
+    warn(f"{document['id']}: {warning}" for warning in document["warnings"])
+
+
+def resources(documents: Sequence["responses.ResourceDocument"]) -> None:
+    table(
+        ("resource", "departs", "status", "capacity", "sold", "lowest open", "bid price"),
+        (
+            (
+                document["id"],
+                moment(document["departs_at"]),
+                document["status"].replace("_", " "),
+                document["capacity"],
+                document["sold"],
+                next((row["class"] for row in reversed(document["classes"]) if row["available"]), None),
+                None if document["bid_price"] is None else float(document["bid_price"]),
+            )
+            for document in documents
+        ),
+    )
+
+
+def _action(override: Mapping[str, Any]) -> str:
+    if override["action"] == "freeze":
+        return "freeze"
+    amount = {"pin": f" at {override['limit']}", "scale": f" by {override['factor']}"}.get(
+        override["action"], ""
+    )
+    return f"{override['action']} {override['class'] or 'every class'}{amount}"
+
+
+def _described(override: Mapping[str, Any]) -> str:
+    return f"{override['id']}: {_action(override)} ({override['author']}: {override['reason']})"
+
+
+def _selection(override: Mapping[str, Any]) -> str:
+    parts = [f"{key} {override[key]}" for key in ("series", "from", "to") if override[key]]
+    return override["resource"] or " ".join(parts)
+
+
+def overrides(documents: Sequence["responses.OverrideStatus"]) -> None:
+    table(
+        ("id", "status", "action", "applies to", "expires", "author", "reason"),
+        (
+            (
+                d["id"],
+                d["status"],
+                _action(d),
+                _selection(d),
+                moment(d["expires_at"]),
+                d["author"],
+                d["reason"],
+            )
+            for d in documents
+        ),
+    )
+
+
+def override_result(result: "responses.OverrideResult") -> None:
+    state = (
+        "Dry run, nothing changed"
+        if result["status"] == "dry_run"
+        else f"Override {result['id']} is {result['status']}"
+    )
+    say(f"{state}: {_action(result)} on {_selection(result)} ({len(result['effects']):,} resources)")
+    moved = [
+        (
+            effect["resource"],
+            row["class"],
+            f"{row['limit_before']} -> {row['limit']}",
+            f"{row['available_before']} -> {row['available']}",
+        )
+        for effect in result["effects"]
+        for row in effect["classes"]
+        if (row["limit_before"], row["available_before"]) != (row["limit"], row["available"])
+    ]
+    if moved:
+        table(("resource", "class", "limit", "available"), moved[:_EFFECTS_SHOWN])
+    if len(moved) > _EFFECTS_SHOWN:
+        say(f"and {len(moved) - _EFFECTS_SHOWN:,} more, which --json lists")
+
+
+def request(answer: Mapping[str, Any]) -> str:
+    return f"{answer['quantity']} in {answer['class']} at {cell(answer['price'])}"
+
+
+def events(page: "responses.EventPage") -> None:
+    table(
+        ("seq", "time", "event", "resource", "what"),
+        (
+            (e["seq"], moment(e["time"]), e["event"], e["resource"], _summary(e["event"], e["data"]))
+            for e in page["events"]
+        ),
+    )
+
+
+def _summary(event: str, data: Mapping[str, Any]) -> str:
+    match event:
+        case "book":
+            return f"{data['id']}: {request(data)}, {data['reason'] or 'accepted'}"
+        case "cancel" | "no_show":
+            return f"{data['booking']}: {data['freed']} freed in {data['class']}, {data['remaining']} left"
+        case "limits":
+            limits = ", ".join(f"{row['class']} {row['limit']}" for row in data["classes"])
+            return f"version {data['version']} by {data['method']}: {limits}"
+        case "resource":
+            return (
+                f"changed {', '.join(data['changed'])}"
+                if data["changed"]
+                else f"created with capacity {data['capacity']}"
+            )
+        case "override_set" | "override_applied":
+            return _described(data)
+    return ", ".join(f"{key} {value}" for key, value in data.items() if isinstance(value, str | int))
+
+
+def score(document: Mapping[str, Any]) -> None:
+    """Revenue beside its two yardsticks."""
+    base = document["no_control_revenue"]
+    earnings = (
+        ("no control", base),
+        ("controller", document["revenue"]),
+        ("perfect", document["perfect_revenue"]),
+    )
+    table(
+        ("", "revenue", "gain %"),
+        ((name, float(amount), 100 * (amount / base - 1) if base else None) for name, amount in earnings),
+    )
+    rom = "none (there was no opportunity)" if document["rom"] is None else f"{document['rom']:.3f}"
+    load = "none" if document["load_factor"] is None else f"{document['load_factor']:.1%}"
+    say(f"ROM {rom}, load factor {load}")
+    say("{requests:,} requests: {accepted:,} accepted, {rejected:,} rejected".format_map(document))

@@ -1,0 +1,1 @@
+"""The whole product, run on generated flights."""

@@ -1,0 +1,132 @@
+"""Sell the generated flights through the daemon, narrating one of them."""
+
+import contextlib
+import signal
+import sys
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from controller.demo import flights
+from controller.demo.process import Daemon, running_daemon
+from controller.errors import BookctlError
+from controller.inventory.units import MONEY_SCALE, to_number
+from controller.replay.measures import Yardsticks, rom
+from controller.service import auditing, changing
+from controller.service.core import Service
+from controller.settings import Settings
+
+_SNAPSHOTS = 12
+# Sales end this long before departure, so that a slow machine still gets the last requests in.
+_GATE_SECONDS = 2
+
+
+def tell(
+    narrate: Callable[[str], None],
+    conclude: Callable[[dict[str, Any]], None],
+    *,
+    seconds: float,
+    seed: int,
+    port: int,
+    keep_serving: bool,
+) -> None:
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # Unwinds, so the daemon stops and its folder goes.
+    with contextlib.ExitStack() as stack:
+        folder = Path(stack.enter_context(TemporaryDirectory(prefix="bookctl-demo-")))
+        url = f"sqlite:///{folder / 'demo.db'}"
+        daemon = stack.enter_context(running_daemon(folder, url, port, seconds / flights.SELLING_DAYS))
+        service = stack.enter_context(contextlib.closing(Service(Settings.model_construct(database_url=url))))
+        narrate(f"The daemon is serving on {daemon.url}.")
+
+        on_sale = timedelta(seconds=seconds + _GATE_SECONDS)
+        departs_at = datetime.now(UTC) + on_sale
+        changing.load(service, *flights.tables(departs_at, on_sale / timedelta(days=1)))
+        score = _sell(daemon, flights.resource_ids(departs_at), narrate, seconds, seed)
+        checked = auditing.verify(service)
+        if not checked["ok"]:
+            raise BookctlError(f"the state differs from the journal: {checked['differences'][0]}")
+        narrate(f"The journal's {checked['events']:,} entries rebuild the same state.")
+        conclude(score | ({"url": daemon.url, "database_url": url} if keep_serving else {}))
+        if keep_serving:
+            _keep_serving(daemon, service, narrate)
+
+
+def _sell(
+    daemon: Daemon, resources: list[str], narrate: Callable[[str], None], seconds: float, seed: int
+) -> dict[str, Any]:
+    fares = ", ".join(f"{fare.name} {fare.price}" for fare in flights.FARES)
+    narrate(
+        f"{len(resources)} flights of {flights.SEATS} seats go on sale, at {fares}. Cheap fares book first."
+    )
+    narrate(f"{flights.SELLING_DAYS} days pass in {seconds:g} seconds. Limits (and seats) on {resources[0]}:")
+    narrate("")
+    narrate(
+        "days left  sold" + "".join(f"{fare.name:>11}" for fare in flights.FARES) + "  bid price  version"
+    )
+
+    yardsticks = Yardsticks(dict.fromkeys(resources, flights.SEATS))
+    accepted: dict[str, bool] = {}
+    snapshots = [step / _SNAPSHOTS for step in range(1, _SNAPSHOTS + 1)]
+    ends = time.monotonic() + seconds
+    for arrival in flights.arrivals(resources, seed):
+        time.sleep(max(0.0, ends - arrival.left * seconds - time.monotonic()))
+        while snapshots and arrival.left <= snapshots[-1]:
+            narrate(_snapshot(daemon, resources[0], snapshots.pop()))
+        if arrival.fare is None:
+            yardsticks.release(arrival.booking, None)
+            if accepted[arrival.booking]:
+                daemon.call("POST", f"/v1/bookings/{arrival.booking}/cancel", {})
+            continue
+        request = {
+            "id": arrival.booking,
+            "resource": arrival.resource,
+            "class": arrival.fare.name,
+            "quantity": arrival.seats,
+        }
+        answer = daemon.call("POST", "/v1/bookings", request)
+        accepted[arrival.booking] = answer["decision"] == "accepted"
+        if answer["reason"] != "departed":
+            yardsticks.request(
+                arrival.booking, arrival.resource, arrival.seats, arrival.fare.price * MONEY_SCALE
+            )
+    narrate(_snapshot(daemon, resources[0], 0))
+    narrate("")
+
+    final = daemon.call("GET", "/v1/resources")["resources"]
+    revenue = sum(resource["revenue"] for resource in final)
+    no_control, perfect = yardsticks.no_control(), yardsticks.perfect()
+    return {
+        "requests": len(accepted),
+        "accepted": sum(accepted.values()),
+        "rejected": len(accepted) - sum(accepted.values()),
+        "revenue": revenue,
+        "no_control_revenue": to_number(no_control),
+        "perfect_revenue": to_number(perfect),
+        "rom": rom(revenue * MONEY_SCALE, no_control, perfect),
+        "load_factor": sum(resource["sold"] for resource in final) / (flights.SEATS * len(resources)),
+    }
+
+
+def _snapshot(daemon: Daemon, resource: str, left: float) -> str:
+    state = daemon.call("GET", f"/v1/resources/{resource}")
+    limits = "".join(f"{row['limit']} ({row['available']})".rjust(11) for row in state["classes"])
+    days = left * flights.SELLING_DAYS
+    return f"{days:9.0f}{state['sold']:6}{limits}{state['bid_price']:11.2f}{state['version']:9}"
+
+
+def _keep_serving(daemon: Daemon, service: Service, narrate: Callable[[str], None]) -> None:
+    departs_at = datetime.now(UTC) + timedelta(days=flights.SELLING_DAYS)
+    changing.load(service, *flights.tables(departs_at, flights.SELLING_DAYS))
+    resource = flights.resource_ids(departs_at)[0]
+    request = f'{{"id": "mine", "resource": "{resource}", "class": "Y"}}'
+    narrate("")
+    narrate("New flights are on sale. Try these, and stop with Ctrl-C:")
+    narrate(f"  curl {daemon.url}/v1/bookings -H 'Content-Type: application/json' -d '{request}'")
+    bookctl = Path(sys.executable).with_name("bookctl")
+    narrate(f"  {bookctl} show {resource} --database-url {service.settings.database_url}")
+    with contextlib.suppress(KeyboardInterrupt):
+        if daemon.process.wait():
+            raise BookctlError("the daemon stopped unexpectedly")
