@@ -20,8 +20,8 @@ from controller.service.core import Service
 from controller.settings import Settings
 
 _SNAPSHOTS = 12
-# Sales end this long before departure, so that a slow machine still gets the last requests in.
-_GATE_SECONDS = 2
+_GATE_SECONDS = 1.5
+_MOST_BEHIND_SECONDS = 1
 
 
 def tell(
@@ -70,9 +70,16 @@ def _sell(
     yardsticks = Yardsticks(dict.fromkeys(resources, flights.SEATS))
     accepted: dict[str, bool] = {}
     snapshots = [step / _SNAPSHOTS for step in range(1, _SNAPSHOTS + 1)]
-    ends = time.monotonic() + seconds
+    ends = time.time() + seconds
     for arrival in flights.arrivals(resources, seed):
-        time.sleep(max(0.0, ends - arrival.left * seconds - time.monotonic()))
+        behind = time.time() - (ends - arrival.left * seconds)
+        if behind > _MOST_BEHIND_SECONDS:
+            # A slow machine delays the flights rather than leave passengers at a closed gate.
+            ends += behind
+            delayed = {"departs_at": datetime.fromtimestamp(ends + _GATE_SECONDS, UTC).isoformat()}
+            for resource in resources:
+                daemon.call("PUT", f"/v1/resources/{resource}", delayed)
+        time.sleep(max(0.0, -behind))
         while snapshots and arrival.left <= snapshots[-1]:
             narrate(_snapshot(daemon, resources[0], snapshots.pop()))
         if arrival.fare is None:

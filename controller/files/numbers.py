@@ -34,7 +34,7 @@ def _read(cell: str, point: str) -> Decimal | None:
 
 
 class NumberReader:
-    """Reads one file's numbers. Whether 1.050 is a thousand and fifty is settled by the file's other cells."""
+    """Reads one file's numbers. The file's other cells settle whether 1.050 is a thousand and fifty."""
 
     def __init__(self, cells: Callable[[], Iterable[str]], *, comma_separated: bool) -> None:
         self._cells = cells
