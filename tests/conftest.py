@@ -1,0 +1,72 @@
+import os
+import secrets
+from contextlib import ExitStack
+
+import pytest
+from hypothesis import HealthCheck, settings
+from sqlalchemy import NullPool, create_engine, make_url
+
+from controller import Controller
+from controller.store.engines import parse_url
+from tests.support import Clock, Daemon
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+SERVERS = {"postgresql": "TEST_POSTGRESQL_URL", "mariadb": "TEST_MARIADB_URL"}
+
+
+@pytest.fixture(autouse=True)
+def away_from_the_users_data(monkeypatch, tmp_path):
+    for name in [name for name in os.environ if name.upper().startswith("BOOKCTL_")]:
+        monkeypatch.delenv(name)
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def sqlite_url(tmp_path):
+    return f"sqlite:///{tmp_path / 'bookctl.db'}"
+
+
+@pytest.fixture(params=["sqlite", *SERVERS])
+def database_url(request, sqlite_url):
+    """A database that does not exist yet, on each server that the tests were given."""
+    if request.param == "sqlite":
+        yield sqlite_url
+        return
+    if not (server := os.environ.get(SERVERS[request.param])):
+        pytest.skip(f"{SERVERS[request.param]} is not set")
+    name = f"bookctl_test_{secrets.token_hex(6)}"
+    yield make_url(server).set(database=name).render_as_string(hide_password=False)
+    force = " WITH (FORCE)" if request.param == "postgresql" else ""
+    with create_engine(
+        parse_url(server), isolation_level="AUTOCOMMIT", poolclass=NullPool
+    ).connect() as admin:
+        admin.exec_driver_sql(f"DROP DATABASE IF EXISTS {name}{force}")
+
+
+@pytest.fixture
+def clock():
+    return Clock()
+
+
+@pytest.fixture
+def ctl(sqlite_url, clock):
+    """On SQLite alone, for rules that no database can change."""
+    with Controller(sqlite_url, clock=clock) as controller:
+        yield controller
+
+
+@pytest.fixture
+def stored(database_url, clock):
+    """On each database."""
+    with Controller(database_url, clock=clock) as controller:
+        yield controller
+
+
+@pytest.fixture
+def start_daemon(tmp_path):
+    with ExitStack() as stack:
+        yield lambda url, **variables: stack.enter_context(Daemon(url, tmp_path, **variables))

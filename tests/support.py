@@ -1,0 +1,159 @@
+"""Builders and drivers that the tests share."""
+
+import csv
+import json
+import os
+import secrets
+import subprocess
+import sys
+import time
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import httpx
+import pytest
+from sqlalchemy import NullPool, create_engine, text
+
+from controller.store.engines import parse_url
+
+ROOT = Path(__file__).parents[1]
+START = datetime(2027, 1, 1, tzinfo=UTC)
+DEPARTS = START + timedelta(days=100)
+FAR_OFF = "2999-01-01T00:00:00Z"
+BOOKCTL = [sys.executable, "-m", "controller"]
+
+
+class Clock:
+    def __init__(self):
+        self.now = START
+
+    def __call__(self):
+        return self.now
+
+    def advance(self, **span):
+        self.now += timedelta(**span)
+
+
+def inventory(capacity, fares, resource="R", *, departs_at=DEPARTS, **columns):
+    """Rows for classes named 1, 2, ... A list gives a value per class; anything else is shared."""
+    return [
+        {
+            "resource": resource,
+            "capacity": capacity,
+            "departs_at": departs_at,
+            "class": str(rank + 1),
+            "fare": fare,
+        }
+        | {name: value[rank] if isinstance(value, list) else value for name, value in columns.items()}
+        for rank, fare in enumerate(fares)
+    ]
+
+
+def fixed(limits, **columns):
+    fares = [100 * (len(limits) - rank) for rank in range(len(limits))]
+    return inventory(limits[0], fares, method="fixed", limit=limits, **columns)
+
+
+def certain(capacity=20, protect=12, **columns):
+    """Two classes where EMSR-b protects exactly the demand to come of the first."""
+    return inventory(capacity, [200, 100], mean=[protect, 50], sd=0, **columns)
+
+
+def column(document, name):
+    return [row[name] for row in document["classes"]]
+
+
+def available(ctl, resource="R"):
+    return column(ctl.show(resource), "available")
+
+
+def limits(ctl, resource="R"):
+    return column(ctl.show(resource), "limit")
+
+
+def kinds(ctl):
+    return [event["event"] for event in ctl.history()]
+
+
+def write_csv(path, rows):
+    with Path(path).open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, list(dict.fromkeys(key for row in rows for key in row)))
+        writer.writeheader()
+        writer.writerows(rows)
+    return str(path)
+
+
+def shared(*parts):
+    path = ROOT.parent.joinpath("shared", *parts)
+    if not path.exists():
+        pytest.skip(f"{path} is absent")
+    return path
+
+
+def sql(url, statement):
+    with create_engine(parse_url(url), poolclass=NullPool).begin() as connection:
+        result = connection.execute(text(statement))
+        return result.all() if result.returns_rows else None
+
+
+def bookctl(*arguments, code=0, **variables):
+    done = subprocess.run(
+        [*BOOKCTL, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        env=os.environ | variables,
+        timeout=120,
+    )
+    assert done.returncode == code, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def bookctl_json(*arguments, **options):
+    return json.loads(bookctl(*arguments, "--json", **options).stdout)
+
+
+def eventually(condition, seconds=30):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.05)
+    return result
+
+
+class Daemon:
+    """`bookctl serve` in a process of its own, on a free port."""
+
+    def __init__(self, database_url, folder, **variables):
+        self.log = folder / f"daemon-{secrets.token_hex(4)}.log"
+        variables = os.environ | {"BOOKCTL_DATABASE_URL": database_url} | variables
+        with self.log.open("w") as errors:
+            self.process = subprocess.Popen(
+                [*BOOKCTL, "serve", "--port", "0", "--json"],
+                stdout=subprocess.PIPE,
+                stderr=errors,
+                env=variables,
+            )
+        announcement = self.process.stdout.readline()
+        assert announcement, self.log.read_text()
+        self.url = json.loads(announcement)["url"]
+        self.http = self.client()
+
+    def client(self):
+        return httpx.Client(base_url=self.url, timeout=60, trust_env=False, verify=False)
+
+    def book(self, booking, fare_class="1", resource="R", **fields):
+        return self.http.post(
+            "/v1/bookings", json={"id": booking, "resource": resource, "class": fare_class} | fields
+        )
+
+    def show(self, resource="R"):
+        return self.http.get(f"/v1/resources/{resource}").raise_for_status().json()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.http.close()
+        self.process.kill()
+        self.process.communicate()

@@ -1,0 +1,175 @@
+from itertools import count
+from urllib.parse import quote
+
+import pytest
+
+from tests.support import FAR_OFF, Daemon, column
+
+CLASSES = [
+    {"class": "Y", "fare": 200, "mean": 12, "sd": 0},
+    {"class": "Q", "fare": "99.50", "mean": 50, "sd": 0},
+]
+JSON = {"Content-Type": "application/json"}
+serial = count()
+
+
+@pytest.fixture(scope="module")
+def daemon(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("http")
+    settings = {"BOOKCTL_REOPTIMIZE__BURST_SHARE": "0", "BOOKCTL_SERVER__ALLOWED_HOSTS": '["rm.example"]'}
+    with Daemon(f"sqlite:///{folder / 'http.db'}", folder, **settings) as running:
+        yield running
+
+
+@pytest.fixture
+def http(daemon):
+    return daemon.http
+
+
+@pytest.fixture
+def flight(http):
+    name = f"XY{next(serial)}:2999-01-01"
+    body = {"capacity": 20, "departs_at": FAR_OFF, "classes": CLASSES}
+    assert http.put(f"/v1/resources/{name}", json=body).status_code == 201
+    return name
+
+
+def reason_of(response, status):
+    assert (response.status_code, response.headers["Content-Type"]) == (status, "application/problem+json")
+    body = response.json()
+    assert body["status"] == status
+    assert body["title"]
+    assert body["detail"]
+    return body["reason"]
+
+
+def test_booking_refusal_and_repeats(daemon, flight):
+    accepted, refused = (daemon.book(f"{flight}-{n}", "Q", flight, quantity=5) for n in "ab")
+    assert (accepted.status_code, accepted.json()["price"], accepted.json()["available"]) == (201, 99.5, 3)
+    assert (reason_of(refused, 409), refused.json()["available"]) == ("limit_reached", 3)
+    assert daemon.http.post(f"/v1/bookings/{flight}-a/cancel", json={}).json()["freed"] == 5
+    for name, first in (("a", accepted), ("b", refused)):
+        again = daemon.book(f"{flight}-{name}", "Q", flight, quantity=5)
+        assert (again.status_code, again.content) == (first.status_code, first.content)
+    assert reason_of(daemon.book(f"{flight}-a", "Y", flight), 422) == "id_reused"
+    assert reason_of(daemon.book("x", "Y", "nowhere"), 404) == "unknown_resource"
+    assert reason_of(daemon.book("x", "Z", flight), 422) == "unknown_class"
+
+
+def test_cancellations_and_no_shows(daemon, http, flight):
+    booking = f"{flight}/odd id?#%é"
+    path = f"/v1/bookings/{quote(booking, safe='')}"
+    daemon.book(booking, "Y", flight, quantity=5)
+    part = [http.post(f"{path}/cancel", json={"id": "c", "quantity": 2}).json() for _ in range(2)]
+    assert part == [{"booking": booking, "id": "c", "freed": 2, "remaining": 3}] * 2
+    assert reason_of(http.post(f"{path}/cancel", json={"id": "d", "quantity": 4}), 409) == "exceeds_booking"
+    assert [http.post(f"{path}/no-show").json()["freed"] for _ in range(2)] == [3, 0]
+    assert [http.get(path).json()[key] for key in ("cancelled", "no_shows", "remaining")] == [2, 3, 0]
+    assert reason_of(http.post("/v1/bookings/never/cancel", json={}), 404) == "unknown_booking"
+
+
+def test_changes_answer_with_their_new_limits(http, flight):
+    path = f"/v1/resources/{flight}"
+    updated = http.put(path, json={"capacity": 30})
+    assert (updated.status_code, column(updated.json(), "limit")) == (200, [30, 18])
+    forecast = http.put(f"{path}/forecast", json={"classes": [{"class": "Y", "mean": 5, "sd": 0}]})
+    assert (forecast.json()["version"], column(forecast.json(), "limit")) == (3, [30, 25])
+    assert http.post(f"{path}/reoptimize").json()["outcome"] == "unchanged"
+    assert reason_of(http.post("/v1/resources/nowhere/reoptimize"), 404) == "unknown_resource"
+    assert "capacity: is required" in http.put("/v1/resources/new", json={}).json()["detail"]
+
+
+def test_resources_come_in_pages(http):
+    for day in range(1, 6):
+        http.put(f"/v1/resources/P:2999-01-0{day}", json={"capacity": 1, "departs_at": f"2999-01-0{day}"})
+    query = {"series": "P", "from": "2999-01-02", "limit": 2}
+    first = http.get("/v1/resources", params=query).json()
+    second = http.get("/v1/resources", params=query | {"after": first["next"]}).json()
+    assert [each["id"][-1] for each in first["resources"] + second["resources"]] == list("2345")
+    assert second["next"] is None
+
+
+def test_overrides(daemon, http, flight):
+    body = {"action": "close", "resource": flight, "class": "Q", "author": "ana", "reason": "fair"}
+    assert http.post("/v1/overrides", json=body | {"dry_run": True}).status_code == 200
+    created = http.post("/v1/overrides", json=body)
+    path = f"/v1/overrides/{created.json()['id']}"
+    assert created.status_code == 201
+    assert reason_of(daemon.book(f"{flight}-a", "Q", flight), 409) == "closed_by_override"
+    assert http.get("/v1/overrides", params={"resource": flight}).json()["overrides"] == [
+        http.get(path).json()
+    ]
+    assert http.delete(path, params={"author": "bo"}).json()["lifted_by"] == "bo"
+    assert daemon.book(f"{flight}-b", "Q", flight).status_code == 201
+    assert reason_of(http.delete("/v1/overrides/never"), 404) == "unknown_override"
+
+
+@pytest.mark.parametrize(
+    ("fields", "named"),
+    [
+        ('"quantity": NaN', "quantity"),
+        ('"quantity": 0', "quantity"),
+        ('"quantity": 1.5', "quantity"),
+        ('"quantity": true', "quantity"),
+        ('"quantity": "2"', "quantity"),
+        ('"quantity": 1e400', "quantity"),
+        ('"price": -1', "price"),
+        ('"price": "nan"', "price"),
+        ('"price": 1e13', "price"),
+        ('"id": ""', "id"),
+        ('"id": "a\\u0000"', "id"),
+        ('"id": "\\ud800"', "id"),
+        (f'"id": "{"x" * 129}"', "id"),
+        ('"quantiy": 2', "quantiy"),
+    ],
+)
+def test_a_bad_field_is_named(daemon, http, flight, fields, named):
+    body = f'{{"id": "bad", "resource": "{flight}", "class": "Y", {fields}}}'
+    response = http.post("/v1/bookings", content=body, headers=JSON)
+    assert reason_of(response, 422) == "invalid_input"
+    assert response.json()["detail"].startswith(f"{named}: ")
+    assert daemon.show(flight)["sold"] == 0
+
+
+@pytest.mark.parametrize(
+    ("request_", "status"),
+    [
+        ({"content": "{", "headers": JSON}, 422),
+        ({"content": "[]", "headers": JSON}, 422),
+        ({"content": "", "headers": JSON}, 422),
+        ({"content": '{"\\ud800": 1}', "headers": JSON}, 422),
+        ({"content": b"\xff\xfe\xfd", "headers": JSON}, 400),
+        ({"content": "[" * 100_000, "headers": JSON}, 400),
+        ({"data": {"id": "form"}}, 415),
+        ({"content": " " * (2**20 + 1), "headers": JSON}, 413),
+        ({"content": [b" " * 2**19] * 3, "headers": JSON}, 413),
+        ({"json": {}, "headers": {"Host": "elsewhere.example"}}, 403),
+        ({"json": {}, "headers": {"Origin": "https://elsewhere.example"}}, 403),
+        ({"json": {}, "headers": {"Host": "rm.example", "Origin": "https://rm.example"}}, 422),
+    ],
+)
+def test_a_request_that_cannot_be_used_gets_a_problem_document(http, request_, status):
+    assert reason_of(http.post("/v1/bookings", **request_), status)
+
+
+@pytest.mark.parametrize(
+    ("path", "status"),
+    [
+        ("/nothing", 404),
+        ("/v1/resources/%00", 422),
+        ("/v1/events?after=-1", 422),
+        ("/v1/resources?limit=0", 422),
+    ],
+)
+def test_a_bad_address_gets_a_problem_document(http, path, status):
+    assert reason_of(http.get(path), status)
+
+
+def test_openapi_describes_the_routes(http):
+    document = http.get("/openapi.json").json()
+    assert {"/v1/bookings/{id}/cancel", "/v1/resources/{id}/forecast", "/v1/events"} <= set(document["paths"])
+    refusal = document["paths"]["/v1/bookings"]["post"]["responses"]["409"]["content"][
+        "application/problem+json"
+    ]
+    assert {"reason", "available"} <= set(refusal["schema"]["required"])
+    assert "class" in document["components"]["schemas"]["BookingRequest"]["properties"]
