@@ -1,19 +1,24 @@
 """Builders and drivers that the tests share."""
 
 import csv
+import io
 import json
 import os
 import secrets
 import subprocess
 import sys
 import time
+from contextlib import redirect_stderr, redirect_stdout
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import patch
 
 import httpx
 import pytest
 from sqlalchemy import NullPool, create_engine, text
 
+from controller.cli.main import main
 from controller.store.engines import parse_url
 
 ROOT = Path(__file__).parents[1]
@@ -96,14 +101,26 @@ def sql(url, statement):
         return result.all() if result.returns_rows else None
 
 
-def bookctl(*arguments, code=0, **variables):
-    done = subprocess.run(
-        [*BOOKCTL, *map(str, arguments)],
-        capture_output=True,
-        text=True,
-        env=os.environ | variables,
-        timeout=120,
-    )
+def bookctl(*arguments, code=0):
+    """The entry point, in this process: a new one for each command would double the suite's time."""
+    done = SimpleNamespace(code=0)
+    with (
+        patch.object(sys, "argv", ["bookctl", *map(str, arguments)]),
+        redirect_stdout(io.StringIO()) as stdout,
+        redirect_stderr(io.StringIO()) as stderr,
+    ):
+        try:
+            main()
+        except SystemExit as stop:
+            done.code = stop.code
+    done.stdout, done.stderr = stdout.getvalue(), stderr.getvalue()
+    assert done.code == code, done.stderr
+    return done
+
+
+def bookctl_process(*arguments, code=0, **variables):
+    command = [*BOOKCTL, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | variables, timeout=120)
     assert done.returncode == code, done.stderr
     assert "Traceback" not in done.stderr
     return done

@@ -1,3 +1,4 @@
+import json
 import os
 import pty
 import subprocess
@@ -5,7 +6,18 @@ import sys
 
 import pytest
 
-from tests.support import BOOKCTL, FAR_OFF, ROOT, bookctl, bookctl_json, certain, column, sql, write_csv
+from tests.support import (
+    BOOKCTL,
+    FAR_OFF,
+    ROOT,
+    bookctl,
+    bookctl_json,
+    bookctl_process,
+    certain,
+    column,
+    sql,
+    write_csv,
+)
 
 
 @pytest.fixture
@@ -113,9 +125,8 @@ def test_long_work_shows_a_progress_bar_on_a_terminal(loaded):
 
 
 def test_the_demo_beats_first_come_first_served_and_leaves_nothing(tmp_path):
-    result = bookctl_json(
-        "demo", "--seconds", 6, BOOKCTL_DATABASE_URL="sqlite:///live.db", TMPDIR=str(tmp_path)
-    )
+    variables = {"BOOKCTL_DATABASE_URL": "sqlite:///live.db", "TMPDIR": str(tmp_path)}
+    result = json.loads(bookctl_process("demo", "--seconds", 6, "--json", **variables).stdout)
     assert result["no_control_revenue"] < result["revenue"] <= result["perfect_revenue"]
     assert list(tmp_path.iterdir()) == []
 

@@ -9,7 +9,18 @@ from controller.inventory.commands import Book
 from controller.service import desk
 from controller.service.core import Service
 from controller.settings import Settings
-from tests.support import FAR_OFF, bookctl, certain, column, eventually, fixed, kinds, sql, write_csv
+from tests.support import (
+    FAR_OFF,
+    bookctl,
+    bookctl_process,
+    certain,
+    column,
+    eventually,
+    fixed,
+    kinds,
+    sql,
+    write_csv,
+)
 
 
 def test_limits_follow_the_clock_and_the_resource_closes_at_departure(database_url, start_daemon):
@@ -67,11 +78,11 @@ def test_a_failing_database_gives_503_and_the_daemon_recovers(database_url, star
 
 def test_a_port_in_use_is_a_clear_error():
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        assert "cannot listen" in bookctl("serve", "--port", taken.getsockname()[1], code=1).stderr
+        assert "cannot listen" in bookctl_process("serve", "--port", taken.getsockname()[1], code=1).stderr
 
 
 def test_it_will_not_serve_beyond_loopback():
-    assert "not a loopback address" in bookctl("serve", "--host", "0.0.0.0", code=2).stderr
+    assert "not a loopback address" in bookctl_process("serve", "--host", "0.0.0.0", code=2).stderr
 
 
 @pytest.fixture

@@ -64,6 +64,7 @@ def test_a_file_reads_the_same_however_it_was_saved(read, content):
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged gzip"),
         (b"PK\x03\x04....", "save the sheet as CSV"),
         (b"resource,capacity\n\x81\x8d,1\n", "is not text in"),
+        (CLEAN.encode() + b"Z\xfcrich,1200\n", "row 4: is not UTF-8"),
     ],
     ids=lambda value: ascii(value)[:40],
 )

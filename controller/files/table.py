@@ -93,6 +93,8 @@ class Table:
     def _open(self, path: Path) -> str:
         content = text.read_bytes(path)
         encoding = text.find_encoding(path, content)
+        if encoding == "cp1252":
+            self.warnings.append(f"{path}: read as Windows-1252; if names look wrong, save it as UTF-8")
 
         def parsed(delimiter: str) -> Iterator[tuple[int, list[str]]]:
             row = 0

@@ -50,7 +50,13 @@ def find_encoding(path: Path, content: bytes) -> str:
     for encoding in candidates:
         try:
             content.decode(encoding)
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            # Whole UTF-8 characters beside a bad byte mean damage; another encoding would garble them all.
+            if encoding == "utf-8" and not content.decode(encoding, "ignore").isascii():
+                row = content.count(b"\n", 0, error.start) + 1
+                raise InvalidInput(
+                    f"{path}, row {row}: is not UTF-8, unlike other rows; save it as UTF-8"
+                ) from None
             continue
         return encoding
     raise InvalidInput(f"{path}: is not text in UTF-8, UTF-16 or Windows-1252")
