@@ -23,6 +23,8 @@ def fractile(mean: Floats, variance: Floats, poisson: Flags, ratio: Floats) -> F
 
 
 def _poisson_level(mean: Floats, ratio: Floats, z: Floats) -> Floats:
+    if mean.max() > 1e12:
+        raise ValueError("the scaled demand is too large to count in units")
     # The Cornish-Fisher estimate is within a few units; the tail sums then make it exact.
     level = np.maximum(np.floor(mean + np.sqrt(mean) * z + (z * z + 2) / 6), 0.0)
     todo = np.arange(level.size)
@@ -33,3 +35,17 @@ def _poisson_level(mean: Floats, ratio: Floats, z: Floats) -> Floats:
         level[todo] -= 1
         todo = todo[level[todo] > 0]
     return level
+
+
+def fare_ratio(below: Floats, above: Floats) -> Floats:
+    """1 where the fare above is worth nothing, so that nothing is protected for it."""
+    ratio: Floats = np.divide(below, above, out=np.ones(np.broadcast(below, above).shape), where=above > 0)
+    return ratio
+
+
+def with_buy_up(ratio: Floats, buy_up: Floats) -> Floats:
+    """Negative, which closes the class, where refusing a customer is worth at least selling to one."""
+    if not buy_up.any():
+        return ratio
+    closes = (buy_up > 0) & (buy_up >= ratio * _EQUAL_FARES)
+    return np.where(closes, -1.0, (ratio - buy_up) / np.where(closes, 1.0, 1 - buy_up))

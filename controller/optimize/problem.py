@@ -1,14 +1,16 @@
 """What a method is given and what it returns."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TypeAlias
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Flags: TypeAlias = NDArray[np.bool_]
+
+Input = Literal["mean", "buy_up", "limit", "segments", "past_demands"]
 
 
 @dataclass(frozen=True)
@@ -17,13 +19,18 @@ class Problems:
 
     capacity: Floats
     """Sellable units, one value per row."""
+    left: Floats
+    """Those still unsold."""
     fare: Floats
     """Net of cost."""
     mean: Floats
     variance: Floats
     poisson: Flags
+    buy_up: Floats
     limit: Floats
     """The user's own limits; NaN where none is given."""
+    past_demands: Sequence[Floats] = ()
+    """For each resource, a row per past departure, shrunk to the part still to come."""
 
 
 @dataclass(frozen=True)
@@ -32,12 +39,51 @@ class Levels:
     """Unrounded, one column fewer than the classes. An infinite level closes the class below it."""
     top_limit: Floats | None = None
     """The highest class's limit, where it is not the capacity."""
+    working: dict[str, Floats] = field(default_factory=dict)
+    """Steps worth showing to a user, by name, shaped like `protection`."""
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """One resource's demand in time. Intervals run from departure backwards; rates are even within each."""
+
+    days_before: Floats
+    """The intervals' edges, from 0."""
+    expected: Floats
+    """Customers, by interval and by kind."""
+    accepts: Flags
+    """By kind of customer and by class."""
+    on_sale: Flags
+    """By interval and by class."""
+    price: Floats
+    """What each class costs a customer."""
+
+
+OfferSets: TypeAlias = list[tuple[tuple[int, ...], float]]
+"""The classes to open, each set with the highest bid price at which it is the best, lowest first."""
+
+
+@dataclass(frozen=True)
+class Program:
+    """The revenue still to be expected, by time (a row each, from departure) and by lots of units left."""
+
+    days_before: Floats
+    value: Floats
+    lot: int = 1
+    offers: list[tuple[float, OfferSets]] = field(default_factory=list)
+    """Each with the days before departure from which it holds."""
 
 
 @dataclass(frozen=True)
 class Method:
-    solve: Callable[[Problems], Levels]
+    """Give `solve` for a method that finds protection levels, or `program` for one that prices by time."""
+
+    solve: Callable[[Problems], Levels] | None = None
+    program: Callable[[Floats, Arrivals, int], Program] | None = None
+    """Takes the net fares, the arrivals and the sellable capacity."""
+    needs: tuple[Input, ...] = ("mean",)
+    also_reads: tuple[Input, ...] = ()
     rebased: bool = True
     """Whether the levels protect demand to come, and so are set against the sales at publishing."""
-    uses_forecast: bool = True
-    needs_limits: bool = False
+    too_large: Callable[[int, int, float], str | None] | None = None
+    """Given the classes, the capacity and the total forecast, says which stated limit they pass."""

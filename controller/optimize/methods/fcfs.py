@@ -9,4 +9,4 @@ def solve(problems: Problems) -> Levels:
     return Levels(np.zeros_like(problems.fare[:, 1:]))
 
 
-METHOD = Method(solve, rebased=False, uses_forecast=False)
+METHOD = Method(solve, needs=(), rebased=False)

@@ -11,4 +11,4 @@ def solve(problems: Problems) -> Levels:
     return Levels(capacity - limit[:, 1:], top_limit=limit[:, 0])
 
 
-METHOD = Method(solve, rebased=False, uses_forecast=False, needs_limits=True)
+METHOD = Method(solve, needs=("limit",), rebased=False)

@@ -1,0 +1,21 @@
+"""EMSR-a: add up Littlewood's level for each class above, taken alone against the next fare down."""
+
+import numpy as np
+
+from controller.optimize.fractile import fare_ratio, fractile, with_buy_up
+from controller.optimize.problem import Levels, Method, Problems
+
+
+def solve(problems: Problems) -> Levels:
+    level = np.zeros_like(problems.fare[:, 1:])
+    nearest = np.zeros_like(level)
+    for below in range(1, problems.fare.shape[1]):
+        above = np.s_[:, :below]
+        ratio = fare_ratio(problems.fare[:, below, None], problems.fare[above])
+        nearest[:, below - 1] = ratio[:, -1] = with_buy_up(ratio[:, -1], problems.buy_up[:, below])
+        alone = fractile(problems.mean[above], problems.variance[above], problems.poisson[above], ratio)
+        level[:, below - 1] = alone.sum(axis=1)
+    return Levels(np.maximum.accumulate(level, axis=1), working={"ratio": nearest})
+
+
+METHOD = Method(solve, also_reads=("buy_up",))
