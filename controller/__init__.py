@@ -1,4 +1,4 @@
-"""Booking Controller. The names in `__all__` are the public Python API; every submodule is internal."""
+"""Booking Controller. The public API is `__all__` and the module `methods`; other submodules are internal."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

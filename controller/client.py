@@ -7,11 +7,21 @@ from decimal import Decimal
 from typing import Any, Self
 
 from controller.documents import requests, responses, values
-from controller.documents.requests import checked, parse
+from controller.documents.fields import checked, parse
+from controller.files.inventory import Inventory, Sources
 from controller.files.table import Source
 from controller.files.writing import replacing
 from controller.inventory.units import to_instant
-from controller.service import auditing, changing, reading, reoptimizing, selling
+from controller.service import (
+    auditing,
+    changing,
+    explaining,
+    quoting,
+    reading,
+    reoptimizing,
+    reporting,
+    selling,
+)
 from controller.service.core import Service, system_clock
 from controller.settings import load_settings
 
@@ -44,9 +54,18 @@ class Controller:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def load(self, inventory: Source, *, curves: Source | None = None) -> responses.LoadResult:
+    def load(
+        self,
+        inventory: Source,
+        *,
+        curves: Source | None = None,
+        segments: Source | None = None,
+        past_demands: Source | None = None,
+        cancel_rates: Source | None = None,
+    ) -> responses.LoadResult:
         """Create or update resources, all or nothing. Each table is a path, or rows as dicts."""
-        return changing.load(self._service, inventory, curves)
+        sources = Sources(inventory, curves, segments, past_demands, cancel_rates)
+        return changing.load(self._service, Inventory(sources, self._service.zone))
 
     def update(self, resource: str, **fields: Any) -> responses.ResourceDocument:
         """Create or update one resource, with the fields of `PUT /v1/resources/{id}`."""
@@ -96,6 +115,39 @@ class Controller:
 
     def booking(self, id: str) -> responses.BookingDocument:
         return reading.booking(self._service, id)
+
+    def quote(self, resource: str, *, quantity: int = 1) -> responses.Quote:
+        """What a party could book now, and at what lowest price."""
+        return quoting.quote(self._service, resource, quantity)
+
+    def explain(self, resource: str, fare_class: str | None = None) -> responses.Explanation:
+        return explaining.explain_stored(self._service, resource, fare_class)
+
+    def close_departure(
+        self,
+        resource: str,
+        *,
+        shows: int | None = None,
+        denied: int | None = None,
+        denied_cost: Decimal | float | str | None = None,
+    ) -> responses.ResourceDocument:
+        """End sales, and record who came. `denied_cost` is the total."""
+        request = parse(requests.CloseRequest, {"shows": shows, "denied": denied, "denied_cost": denied_cost})
+        return selling.close(self._service, request.command(resource))
+
+    def report(
+        self,
+        *,
+        by: str = "month",
+        series: str | None = None,
+        from_date: date | str | None = None,
+        to_date: date | str | None = None,
+    ) -> responses.Report:
+        """How departures went, by series and by "day", "week", "month", "year" or "all"."""
+        request = parse(
+            requests.ReportRequest, {"by": by, "series": series, "from": from_date, "to": to_date}
+        )
+        return reporting.report(self._service, request)
 
     def reoptimize(self, resource: str) -> responses.RunResult:
         return reoptimizing.reoptimize_one(self._service, resource)

@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
 
-from controller.documents.requests import AnyCase, describe
+from controller.documents.fields import AnyCase, describe
 from controller.documents.values import MAX_DAYS
 from controller.errors import InvalidInput, suggestion
 from controller.inventory.schedule import Schedule

@@ -25,6 +25,8 @@ try:
             factor=options.factor,
             author=getpass.getuser(),
             reason=options.reason,
+            # With an id, running it twice does not scale twice.
+            id=f"{options.series} {options.first_date} to {options.last_date} x{options.factor}",
             dry_run=options.dry_run,
         )
 except BookctlError as error:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, FastAPI, Query
 
-from controller.api import bookings, overrides, problems, resources
+from controller.api import bookings, overrides, planning, problems, resources
 from controller.api.guard import Guard
 from controller.documents.responses import EventPage
 from controller.documents.values import MAX_POSITION
@@ -37,6 +37,7 @@ def create_app(service: Service, desk: Desk) -> FastAPI:
     app.add_middleware(Guard, allowed_hosts=service.settings.server.allowed_hosts)
     for router in (bookings.routes(service, desk), resources.routes(service), overrides.routes(service)):
         app.include_router(router)
+    app.include_router(planning.routes(service))
     app.include_router(_operations(service))
     return app
 

@@ -11,7 +11,7 @@ from pydantic import TypeAdapter
 from starlette.exceptions import HTTPException
 from typing_extensions import TypedDict
 
-from controller.documents.requests import describe
+from controller.documents.fields import describe
 from controller.documents.responses import AnswerDocument
 from controller.errors import BookctlError, InvalidInput, NotFound
 

@@ -2,13 +2,14 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import Field
 
 from controller.api.problems import documented
-from controller.documents.requests import ForecastRequest, Name, ResourceRequest, SelectionRequest
-from controller.documents.responses import ResourceDocument, ResourcePage, RunResult
-from controller.service import changing, reading, reoptimizing
+from controller.documents.fields import Name
+from controller.documents.requests import CloseRequest, ForecastRequest, ResourceRequest, SelectionRequest
+from controller.documents.responses import Explanation, ResourceDocument, ResourcePage, RunResult
+from controller.service import changing, explaining, reading, reoptimizing, selling
 from controller.service.core import Service
 
 _UNKNOWN = documented({404: "Unknown resource"})
@@ -36,13 +37,30 @@ def routes(service: Service) -> APIRouter:
     def reoptimize(id: str) -> RunResult:
         return reoptimizing.reoptimize_one(service, id)
 
+    @router.post("/{id:path}/close", responses=_UNKNOWN)
+    def close_departure(id: str, request: CloseRequest | None = None) -> ResourceDocument:
+        """End sales and record who came. Sending other figures corrects them."""
+        return selling.close(service, (request or CloseRequest.model_validate({})).command(id))
+
+    @router.get("/{id:path}/explain", responses=_UNKNOWN)
+    def explain(id: str, fare_class: Annotated[str | None, Query(alias="class")] = None) -> Explanation:
+        """The steps behind the limits, and what moving one class's protection would cost."""
+        return explaining.explain_stored(service, id, fare_class)
+
     @router.get("/{id:path}", responses=_UNKNOWN)
     def read_resource(id: str) -> ResourceDocument:
         return reading.resource(service, id)
 
-    @router.put("/{id:path}", responses={201: {"model": ResourceDocument, "description": "Created"}})
-    def put_resource(id: str, request: ResourceRequest, response: Response) -> ResourceDocument:
+    @router.put(
+        "/{id:path}",
+        responses=documented({404: "No such route"})
+        | {201: {"model": ResourceDocument, "description": "Created"}},
+    )
+    def put_resource(id: str, request: ResourceRequest, raw: Request, response: Response) -> ResourceDocument:
         """Create or update a resource. The answer has the new limits, and any warnings."""
+        # A mistyped route such as .../forcast must not create a resource.
+        if raw.scope["raw_path"].count(b"/") > router.prefix.count("/") + 1:
+            raise HTTPException(404, "no such route; write a slash in an id as %2F")
         document, created = changing.define(service, request.change(id, service.zone))
         response.status_code = 201 if created else 200
         return document

@@ -7,25 +7,69 @@ from typing import Annotated
 import typer
 
 from controller.cli import render
-from controller.cli.invocation import Curves, FromDate, Invocation, Series, ToDate, command
+from controller.cli.invocation import FromDate, Invocation, Series, ToDate, command
+from controller.cli.offline import Method
 from controller.cli.terminal import progress_bar, say, table, warn
 from controller.errors import InvalidInput
 
 app = typer.Typer()
 
 
-@command(app)
-def load(run: Invocation, inventory: Path, curves: Curves = None) -> None:
+@command(app, inventory_files=True)
+def load(run: Invocation, inventory: Path, method: Method = None) -> None:
     """Create or update resources from a file, all or nothing, and compute their limits."""
     from controller.service import changing
 
     with progress_bar("Loading"):
-        result = changing.load(run.service, inventory, curves)
+        tables = run.inventory(inventory)
+        result = changing.load(run.service, tables, {"method": method} if method else {})
     warn(result["warnings"])
     run.emit(
         result,
         lambda r: say(f"{r['created']:,} created, {r['updated']:,} updated, {r['unchanged']:,} unchanged"),
     )
+
+
+@command(app)
+def update(
+    run: Invocation,
+    resource: str,
+    settings: Annotated[list[str], typer.Argument(help="Such as method=dynamic or capacity=120.")],
+) -> None:
+    """Change some of a resource's columns. An empty value restores the default."""
+    from controller.documents.fields import parse
+    from controller.documents.requests import ResourceRequest
+    from controller.files.inventory import assignments
+    from controller.service import changing, reading
+
+    change = parse(ResourceRequest, assignments(settings)).change(resource, run.service.zone)
+    reading.find_resource(run.service, resource)
+    run.emit(changing.define(run.service, change)[0], render.resource)
+
+
+@command(app)
+def quote(run: Invocation, resource: str, quantity: int = 1) -> None:
+    """Say what a party could book now, and at what lowest price."""
+    from controller.service import quoting
+
+    run.emit(quoting.quote(run.service, resource, quantity), render.quote)
+
+
+@command(app)
+def close(
+    run: Invocation,
+    resource: str,
+    shows: Annotated[int | None, typer.Option(help="The default is everyone still booked.")] = None,
+    denied: Annotated[int | None, typer.Option(help="The default is the shows over capacity.")] = None,
+    denied_cost: Annotated[str | None, typer.Option(help="The total paid to those denied.")] = None,
+) -> None:
+    """Close a departure: end its sales, and record who came and who was turned away."""
+    from controller.documents.fields import parse
+    from controller.documents.requests import CloseRequest
+    from controller.service import selling
+
+    request = parse(CloseRequest, {"shows": shows, "denied": denied, "denied_cost": denied_cost})
+    run.emit(selling.close(run.service, request.command(resource)), render.resource)
 
 
 @command(app)
@@ -41,7 +85,8 @@ def list_resources(
     run: Invocation, series: Series = None, first: FromDate = None, last: ToDate = None
 ) -> None:
     """List resources."""
-    from controller.documents.requests import SelectionRequest, parse
+    from controller.documents.fields import parse
+    from controller.documents.requests import SelectionRequest
     from controller.service import reading
 
     request = parse(SelectionRequest, {"series": series, "from": first, "to": last})
@@ -53,13 +98,16 @@ def list_resources(
 def book(
     run: Invocation,
     resource: str,
-    fare_class: Annotated[str | None, typer.Option("--class", help="Optional if there is only one.")] = None,
+    fare_class: Annotated[
+        str | None, typer.Option("--class", help="Optional with --price, or if there is one.")
+    ] = None,
     quantity: int = 1,
     price: Annotated[str | None, typer.Option(help="What one unit pays. The default is the fare.")] = None,
     booking: Annotated[str | None, typer.Option("--id", help="Makes the request safe to repeat.")] = None,
 ) -> None:
     """Ask for units. Exits 1 if the request is refused."""
-    from controller.documents.requests import BookingRequest, new_id, parse
+    from controller.documents.fields import parse
+    from controller.documents.requests import BookingRequest, new_id
     from controller.service import selling
 
     fields = {"resource": resource, "class": fare_class, "quantity": quantity, "price": price}
@@ -83,7 +131,8 @@ def cancel(
     no_show: Annotated[bool, typer.Option("--no-show", help="Count the units as no-shows.")] = False,
 ) -> None:
     """Cancel all or part of a booking."""
-    from controller.documents.requests import CancelRequest, new_id, parse
+    from controller.documents.fields import parse
+    from controller.documents.requests import CancelRequest, new_id
     from controller.service import selling
 
     if quantity is not None and cancellation is None:
@@ -103,7 +152,8 @@ def reoptimize(
     due: Annotated[bool, typer.Option("--due", help="Only what the daemon would run now.")] = False,
 ) -> None:
     """Re-optimise now. Exits 1 if a solve fails."""
-    from controller.documents.requests import SelectionRequest, parse
+    from controller.documents.fields import parse
+    from controller.documents.requests import SelectionRequest
     from controller.service import reoptimizing
 
     if (resource is not None) + due + bool(series or first or last) > 1:

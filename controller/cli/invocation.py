@@ -11,7 +11,11 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
+from controller.cli.sources import further_inputs
+from controller.cli.terminal import complain
+
 if TYPE_CHECKING:
+    from controller.files.inventory import Inventory
     from controller.service.core import Service
     from controller.settings import Settings
 
@@ -31,7 +35,6 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.", r
 Series = Annotated[str | None, typer.Option(help="Select by series.")]
 FromDate = Annotated[str | None, typer.Option("--from", metavar="DATE", help="The first departure date.")]
 ToDate = Annotated[str | None, typer.Option("--to", metavar="DATE", help="The last departure date.")]
-Curves = Annotated[Path | None, typer.Option(help="A file of booking curves.")]
 
 
 @dataclass
@@ -40,6 +43,8 @@ class Invocation:
     database_url: str | None = None
     timezone: str | None = None
     as_json: bool = False
+    extra_arguments: list[str] = field(default_factory=list)
+    files: dict[str, Path | None] = field(default_factory=dict)
     cleanup: ExitStack = field(default_factory=ExitStack)
 
     def settings(self, **flags: Any) -> "Settings":
@@ -51,7 +56,16 @@ class Invocation:
     def service(self) -> "Service":
         from controller.service.core import Service
 
-        return self.cleanup.enter_context(closing(Service(self.settings())))
+        service = self.cleanup.enter_context(closing(Service(self.settings())))
+        if service.database_is_new:
+            # Said aloud, since a mistyped URL or the wrong folder looks just like a first use.
+            complain("note", f"created a new database, {service.database.name}")
+        return service
+
+    def inventory(self, path: Path) -> "Inventory":
+        from controller.files.inventory import Inventory, Sources
+
+        return Inventory(Sources(path, **self.files), self.settings().zone)
 
     def emit(self, document: T, render: Callable[[T], None]) -> None:
         if self.as_json:
@@ -74,27 +88,32 @@ def common_options(
         before.database_url if database_url is None else database_url,
         timezone or before.timezone,
         as_json or before.as_json,
+        context.args,
     )
     return invocation
 
 
 def command(
-    app: typer.Typer, name: str | None = None
+    app: typer.Typer, name: str | None = None, *, inventory_files: bool = False, **registration: Any
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Register a function whose first parameter is the Invocation, adding the common options to its own."""
+    """Register a function whose first parameter is the Invocation, adding shared options to its own."""
     common = inspect.signature(common_options).parameters
+    files = inspect.signature(further_inputs).parameters if inventory_files else {}
 
     def register(function: Callable[..., None]) -> Callable[..., None]:
         def run(**arguments: Any) -> None:
             invocation = common_options(**{key: arguments.pop(key) for key in common})
+            invocation.files = {key: arguments.pop(key) for key in files}
             with invocation.cleanup:
                 function(invocation, **arguments)
 
         own = list(inspect.signature(function).parameters.values())[1:]
-        parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *common.values())]
+        parameters = [
+            each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *files.values(), *common.values())
+        ]
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {each.name: each.annotation for each in parameters}
-        app.command(name or function.__name__, help=inspect.getdoc(function))(run)
+        app.command(name or function.__name__, help=inspect.getdoc(function), **registration)(run)
         return function
 
     return register

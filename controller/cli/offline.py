@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from controller.cli import render
-from controller.cli.invocation import Curves, Invocation, command
+from controller.cli.invocation import Invocation, command
 from controller.cli.terminal import cell, progress_bar, say, warn
 
 if TYPE_CHECKING:
-    from controller.documents.responses import ResourceDocument
+    from controller.documents.responses import OpeningDocument
 
 app = typer.Typer()
 
@@ -20,11 +20,10 @@ Reoptimize = Annotated[
 ]
 
 
-@command(app)
+@command(app, inventory_files=True)
 def optimize(
     run: Invocation,
     inventory: Path,
-    curves: Curves = None,
     method: Method = None,
     rounding: Annotated[str | None, typer.Option(help="Round protection: nearest, down or up.")] = None,
     at: Annotated[str | None, typer.Option(metavar="TIME", help="Solve as at this time, not now.")] = None,
@@ -33,21 +32,21 @@ def optimize(
     import time
 
     from controller.documents import values
-    from controller.documents.requests import checked
-    from controller.files.inventory import Inventory
+    from controller.documents.fields import checked
     from controller.inventory.units import to_instant
     from controller.replay.opening import opening_limits
 
     zone = run.settings().zone
     now = time.time_ns() // 1000 if at is None else to_instant(checked("at", values.moment, at), zone)
+    forced = {"method": method, "rounding": rounding}
     with progress_bar("Optimising") as progress:
-        source = Inventory(inventory, curves, zone)
-        resources = opening_limits(source, now, progress, method=method, rounding=rounding)
+        source = run.inventory(inventory)
+        resources = opening_limits(source, now, progress, {k: v for k, v in forced.items() if v})
     warn(source.warnings)
     run.emit({"resources": resources}, lambda _: _limits(resources))
 
 
-def _limits(resources: list["ResourceDocument"]) -> None:
+def _limits(resources: list["OpeningDocument"]) -> None:
     for position, document in enumerate(resources):
         if position:
             say()
@@ -58,12 +57,11 @@ def _limits(resources: list["ResourceDocument"]) -> None:
         render.classes(document)
 
 
-@command(app)
+@command(app, inventory_files=True)
 def replay(
     run: Invocation,
     log: Path,
     inventory: Annotated[Path, typer.Option(help="The resources that the log books.")],
-    curves: Curves = None,
     method: Method = None,
     nesting: Annotated[str | None, typer.Option(help="Use this nesting for every resource.")] = None,
     reoptimize: Reoptimize = None,
@@ -73,11 +71,13 @@ def replay(
     from controller.files.writing import replacing, write_rows
     from controller.replay import run as replaying
 
-    choices = {"method": method, "nesting": nesting, "reoptimize": reoptimize}
+    settings = run.settings()
+    schedule = replaying.chosen_schedule(settings, reoptimize)
     with progress_bar("Replaying") as progress:
-        result = replaying.replay(run.settings(), log, inventory, curves, progress=progress, **choices)
+        tables = run.inventory(inventory)
+        result = replaying.replay(settings, log, tables, schedule, progress, method=method, nesting=nesting)
     if decisions is not None:
-        with replacing(decisions) as file:
+        with replacing(decisions, [log, inventory, *run.files.values()]) as file:
             write_rows(file, replaying.Decision._fields, result.decisions)
     warn(result.warnings)
     run.emit(replaying.result_document(result), _replayed)
@@ -85,6 +85,7 @@ def replay(
 
 def _replayed(document: dict[str, Any]) -> None:
     render.score(document)
+    say(", ".join(f"{key} {cell(document[key])}" for key in ("spill", "spoilage", "dilution", "denied")))
     say(
         f"{document['cancellations']:,} cancellations and {document['no_shows']:,} no-shows; "
         f"{document['ignored_cancellations']:,} more were of rejected requests"

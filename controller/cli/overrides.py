@@ -1,12 +1,15 @@
 """Commands that set, list and lift overrides."""
 
 import getpass
+from contextlib import suppress
+from datetime import datetime, timedelta
 from typing import Annotated
 
 import typer
 
 from controller.cli import render
 from controller.cli.invocation import FromDate, Invocation, Series, ToDate, command
+from controller.errors import NotFound
 
 app = typer.Typer(help="Overrule the optimiser. A running daemon obeys at once.", no_args_is_help=True)
 
@@ -52,7 +55,8 @@ def _register(action: str, help_text: str) -> None:
             bool, typer.Option("--dry-run", help="Show the effect and change nothing.")
         ] = False,
     ) -> None:
-        from controller.documents.requests import OverrideRequest, parse
+        from controller.documents.fields import parse
+        from controller.documents.requests import OverrideRequest
         from controller.service import changing
 
         where = {"resource": resource, "series": series, "from": first, "to": last, "class": fare_class}
@@ -60,7 +64,7 @@ def _register(action: str, help_text: str) -> None:
             "action": action,
             "limit": limit,
             "factor": factor,
-            "expires_at": expires and _expiry(run, expires),
+            "expires_at": expires and _expiry(run, expires, override),
         }
         who = {"id": override, "author": author or _login_name(), "reason": reason, "dry_run": dry_run}
         request = parse(OverrideRequest, where | what | who)
@@ -70,14 +74,22 @@ def _register(action: str, help_text: str) -> None:
     command(app, action)(set_override)
 
 
-def _expiry(run: Invocation, text: str) -> str:
+def _expiry(run: Invocation, text: str, override: str | None) -> str:
     from controller.documents.values import duration_seconds
     from controller.inventory.units import SECOND, to_iso
+    from controller.service import reading
 
     try:
-        return to_iso(run.service.clock() + round(duration_seconds(text) * SECOND))
+        span = timedelta(seconds=duration_seconds(text))
     except ValueError:
         return text
+    # A repeat means the same span from the first time, not a later expiry.
+    with suppress(NotFound):
+        if override and (expiry := (first := reading.override(run.service, override))["expires_at"]):
+            lasts = datetime.fromisoformat(expiry) - datetime.fromisoformat(first["set_at"])
+            if abs(lasts - span) < timedelta(minutes=1):
+                return expiry
+    return to_iso(run.service.clock() + round(span.total_seconds() * SECOND))
 
 
 for _action, _help in _ACTIONS.items():
@@ -105,7 +117,8 @@ def lift(
     reason: Annotated[str | None, typer.Option(help="Why, for the journal.")] = None,
 ) -> None:
     """Lift an override, by its id."""
-    from controller.documents.requests import LiftRequest, parse
+    from controller.documents.fields import parse
+    from controller.documents.requests import LiftRequest
     from controller.service import changing
 
     request = parse(LiftRequest, {"author": author or _login_name(), "reason": reason})

@@ -18,17 +18,45 @@ def moment(iso: str | None) -> str | None:
 
 def resource(document: "responses.ResourceDocument") -> None:
     departs = f", departs {moment(document['departs_at'])}" if document["departs_at"] else ""
+    overbooked = (
+        "" if document["sellable"] == document["capacity"] else f" (capacity {document['capacity']:,})"
+    )
     say(f"{document['id']}: {document['status'].replace('_', ' ')}{departs}")
     say(
-        f"{document['sold']:,} of {document['sellable']:,} sold, revenue {cell(document['revenue'])}, "
+        f"{document['sold']:,} of {document['sellable']:,} sold{overbooked}, revenue {cell(document['revenue'])}, "
         f"bid price {cell(document['bid_price'])}"
     )
     rules = f"{document['method']}, {document['nesting']} nesting, {document['cancellation']} cancellation"
     say(f"{rules}, limits version {document['version']}")
     classes(document)
-    for override in document["overrides"]:
+    if boarding := document["boarding"]:
+        say(
+            f"{boarding['shows']:,} shows, {boarding['denied']:,} denied at a cost of {cell(boarding['denied_cost'])}"
+        )
+    resource_overrides(document["overrides"])
+
+
+def resource_overrides(documents: Sequence["responses.OverrideDocument"]) -> None:
+    for override in documents:
         until = f" until {moment(override['expires_at'])}" if override["expires_at"] else ""
         say(f"override {_described(override)}{until}")
+
+
+def quote(document: "responses.Quote") -> None:
+    party = f"{document['resource']}, party of {document['quantity']}"
+    say(
+        f"{party}: {document['class']} at {cell(document['price'])}"
+        if document["bookable"]
+        else f"{party}: no class is open"
+    )
+    floor = (
+        "" if document["floor_price"] is None else f"; any price from {document['floor_price']} is accepted"
+    )
+    say(f"bid price {cell(document['bid_price'])}{floor}")
+    table(
+        ("class", "fare", "available"),
+        ((c["class"], float(c["fare"]), c["available"]) for c in document["classes"]),
+    )
 
 
 def classes(document: "responses.ResourceDocument") -> None:

@@ -30,7 +30,7 @@ def cell(value: object) -> str:
     if value is None:
         return "-"
     if isinstance(value, float | Decimal):
-        return f"{value:,.2f}"
+        return f"{value:,.3f}" if 0 < abs(float(value)) < 1 else f"{value:,.2f}"
     return f"{value:,}" if isinstance(value, int) else safe(str(value))
 
 

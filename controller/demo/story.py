@@ -13,8 +13,9 @@ from typing import Any
 from controller.demo import flights
 from controller.demo.process import Daemon, running_daemon
 from controller.errors import BookctlError
+from controller.files.inventory import Inventory, Sources
 from controller.inventory.units import MONEY_SCALE, to_number
-from controller.replay.measures import Yardsticks, rom
+from controller.replay.measures import Season, rom
 from controller.service import auditing, changing
 from controller.service.core import Service
 from controller.settings import Settings
@@ -43,7 +44,9 @@ def tell(
 
         on_sale = timedelta(seconds=seconds + _GATE_SECONDS)
         departs_at = datetime.now(UTC) + on_sale
-        changing.load(service, *flights.tables(departs_at, on_sale / timedelta(days=1)))
+        changing.load(
+            service, Inventory(Sources(*flights.tables(departs_at, on_sale / timedelta(days=1))), UTC)
+        )
         score = _sell(daemon, flights.resource_ids(departs_at), narrate, seconds, seed)
         checked = auditing.verify(service)
         if not checked["ok"]:
@@ -67,7 +70,7 @@ def _sell(
         "days left  sold" + "".join(f"{fare.name:>11}" for fare in flights.FARES) + "  bid price  version"
     )
 
-    yardsticks = Yardsticks(dict.fromkeys(resources, flights.SEATS))
+    season = Season(dict.fromkeys(resources, flights.SEATS))
     accepted: dict[str, bool] = {}
     snapshots = [step / _SNAPSHOTS for step in range(1, _SNAPSHOTS + 1)]
     ends = time.time() + seconds
@@ -83,7 +86,7 @@ def _sell(
         while snapshots and arrival.left <= snapshots[-1]:
             narrate(_snapshot(daemon, resources[0], snapshots.pop()))
         if arrival.fare is None:
-            yardsticks.release(arrival.booking, None)
+            season.release(arrival.booking, None)
             if accepted[arrival.booking]:
                 daemon.call("POST", f"/v1/bookings/{arrival.booking}/cancel", {})
             continue
@@ -96,15 +99,19 @@ def _sell(
         answer = daemon.call("POST", "/v1/bookings", request)
         accepted[arrival.booking] = answer["decision"] == "accepted"
         if answer["reason"] != "departed":
-            yardsticks.request(
-                arrival.booking, arrival.resource, arrival.seats, arrival.fare.price * MONEY_SCALE
+            season.request(
+                arrival.booking,
+                arrival.resource,
+                arrival.seats,
+                arrival.fare.price * MONEY_SCALE,
+                accepted[arrival.booking],
             )
     narrate(_snapshot(daemon, resources[0], 0))
     narrate("")
 
     final = daemon.call("GET", "/v1/resources")["resources"]
     revenue = sum(resource["revenue"] for resource in final)
-    no_control, perfect = yardsticks.no_control(), yardsticks.perfect()
+    no_control, perfect = season.no_control(), season.perfect()
     return {
         "requests": len(accepted),
         "accepted": sum(accepted.values()),
@@ -126,7 +133,7 @@ def _snapshot(daemon: Daemon, resource: str, left: float) -> str:
 
 def _keep_serving(daemon: Daemon, service: Service, narrate: Callable[[str], None]) -> None:
     departs_at = datetime.now(UTC) + timedelta(days=flights.SELLING_DAYS)
-    changing.load(service, *flights.tables(departs_at, flights.SELLING_DAYS))
+    changing.load(service, Inventory(Sources(*flights.tables(departs_at, flights.SELLING_DAYS)), UTC))
     resource = flights.resource_ids(departs_at)[0]
     request = f'{{"id": "mine", "resource": "{resource}", "class": "Y"}}'
     narrate("")

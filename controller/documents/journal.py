@@ -36,8 +36,7 @@ def _data(event: events.JournalEvent) -> dict[str, Any]:
         case events.Defined():
             return {"changed": list(event.changed), **_definition(event.definition)}
         case events.CurveSet():
-            days, shares = event.curve.days_before, event.curve.share_to_come
-            return {"curve": event.name, "days_before": list(days), "share_to_come": list(shares)}
+            return dict(views.curve_document(event.name, event.curve))
         case events.CurveChanged():
             return {"curve": event.name}
         case events.OverrideSet() | events.OverrideAttached():
@@ -46,22 +45,14 @@ def _data(event: events.JournalEvent) -> dict[str, Any]:
             lifting = event.lifting or Lifting(event.at, None, "the resource left the selection")
             return {"id": event.id, "author": lifting.author, "reason": lifting.reason}
         case events.Departed():
-            return {"sold": event.sold}
+            return {"sold": event.sold, **views.boarding_document(event.boarding), "counted": event.counted}
         case _:
             assert_never(event)
 
 
 def _definition(definition: Definition) -> dict[str, Any]:
-    return {
-        "capacity": definition.capacity,
-        "departs_at": views.iso_or_none(definition.departs_at),
-        "series": definition.series,
-        "method": definition.method,
-        "nesting": definition.nesting,
-        "cancellation": definition.cancellation,
-        "rounding": definition.rounding,
-        "classes": [{"class": c.name, "limit": c.limit, **views.class_inputs(c)} for c in definition.classes],
-    }
+    classes = [{"class": c.name, "limit": c.limit, **views.class_inputs(c)} for c in definition.classes]
+    return {**views.settings_document(definition), "classes": classes}
 
 
 def _limits(event: events.Published) -> dict[str, Any]:
@@ -71,6 +62,8 @@ def _limits(event: events.Published) -> dict[str, Any]:
         "method": solution.method,
         "nesting": event.limits.nesting,
         "sellable": solution.sellable,
+        "cancel_rate": solution.cancel_rate,
+        "bid_prices": event.limits.table,
         "solved_at": to_iso(solution.at),
         "overrides": list(event.overrides),
         "classes": [

@@ -1,108 +1,45 @@
 """What users send, validated once whichever way it came in, and turned into commands."""
 
 import secrets
-from collections.abc import Callable, Mapping, Sequence
-from datetime import date, datetime, time, timedelta, tzinfo
-from functools import partial
-from typing import Annotated, Any, Self, TypeVar
+from collections.abc import Mapping, Sequence
+from datetime import datetime, time, timedelta, tzinfo
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
     Field,
-    PlainValidator,
     StrictBool,
-    ValidationError,
-    WithJsonSchema,
     model_validator,
 )
 
 from controller.documents import values
+from controller.documents.fields import (
+    AnyCase,
+    CancelRate,
+    Chance,
+    Cost,
+    Day,
+    Days,
+    Demand,
+    Distance,
+    Factor,
+    MethodName,
+    Moment,
+    Name,
+    Price,
+    Quantity,
+    Request,
+    ResourceId,
+    Text,
+    Units,
+    checked,
+)
 from controller.errors import InvalidInput
-from controller.inventory.commands import Book, Cancel, LiftOverride
-from controller.inventory.definition import CancellationRule, Change, Nesting, Rounding
+from controller.forecast.curves import Curve
+from controller.inventory.commands import Book, Cancel, Close, LiftOverride
+from controller.inventory.definition import CancellationRule, Change, Control, Nesting, Overbooking, Rounding
 from controller.inventory.overrides import Action, Override, Selection
 from controller.inventory.units import to_instant
-
-
-def _check(check: Callable[[object], Any]) -> PlainValidator:
-    return PlainValidator(lambda value: check(value))
-
-
-def _bounds(kind: str, lowest: int, highest: int) -> dict[str, Any]:
-    return {"type": kind, "minimum": lowest, "maximum": highest}
-
-
-def _string(longest: int) -> WithJsonSchema:
-    return WithJsonSchema({"type": "string", "minLength": 1, "maxLength": longest})
-
-
-def _money(lowest: int) -> WithJsonSchema:
-    digits = {"type": "string", "pattern": r"^-?[0-9]+(\.[0-9]+)?$"}
-    return WithJsonSchema({"anyOf": [_bounds("number", lowest, values.MAX_MONEY), digits]})
-
-
-def _real(highest: int) -> PlainValidator:
-    return _check(partial(values.real, highest=highest))
-
-
-Name = Annotated[str, _check(values.name), _string(values.MAX_NAME)]
-ResourceId = Annotated[str, _check(values.resource_id), _string(values.MAX_NAME)]
-Text = Annotated[str, _check(values.text), _string(values.MAX_TEXT)]
-MethodName = Annotated[str, _check(values.method), _string(values.MAX_NAME)]
-Units = Annotated[int, _check(values.whole), WithJsonSchema(_bounds("integer", 0, values.MAX_UNITS))]
-Quantity = Annotated[int, _check(values.quantity), WithJsonSchema(_bounds("integer", 1, values.MAX_UNITS))]
-Demand = Annotated[float, _real(values.MAX_DEMAND), WithJsonSchema(_bounds("number", 0, values.MAX_DEMAND))]
-Factor = Annotated[float, _real(values.MAX_FACTOR), WithJsonSchema(_bounds("number", 0, values.MAX_FACTOR))]
-Price = Annotated[int, _check(values.price), _money(0)]
-Cost = Annotated[int, _check(values.signed_money), _money(-values.MAX_MONEY)]
-Moment = Annotated[datetime, _check(values.moment), WithJsonSchema({"type": "string", "format": "date-time"})]
-Day = Annotated[date, _check(values.day), WithJsonSchema({"type": "string", "format": "date"})]
-AnyCase = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
-
-
-class Request(BaseModel):
-    model_config = ConfigDict(extra="forbid", defer_build=True)
-
-    def given(self, zone: tzinfo, *skip: str) -> dict[str, Any]:
-        """The fields that were sent, with times as instants."""
-        fields = {name: getattr(self, name) for name in self.model_fields_set.difference(skip)}
-        return {k: to_instant(v, zone) if isinstance(v, datetime) else v for k, v in fields.items()}
-
-
-T = TypeVar("T")
-RequestT = TypeVar("RequestT", bound=Request)
-
-
-def parse(model: type[RequestT], fields: Mapping[str, object]) -> RequestT:
-    try:
-        return model.model_validate(fields)
-    except ValidationError as error:
-        raise InvalidInput(describe(error.errors())) from None
-
-
-def checked(field: str, check: Callable[[Any], T], value: object) -> T:
-    """Validate one value that comes on its own: in a path, a flag or an argument."""
-    try:
-        return check(value)
-    except ValueError as error:
-        raise InvalidInput(f"{field}: {error}") from None
-
-
-def problem_of(fault: Mapping[str, Any]) -> str:
-    """One of pydantic's faults, in the words that the rest of the product uses."""
-    wording = {"missing": "is required", "extra_forbidden": "is not a known field"}
-    message: str = wording.get(fault["type"], fault["msg"])
-    return message.removeprefix("Value error, ").replace("Input should", "must")
-
-
-def describe(faults: Sequence[Mapping[str, Any]]) -> str:
-    lines = []
-    for fault in faults[:10]:
-        path = ".".join(str(part)[: values.MAX_NAME] for part in fault["loc"])
-        lines.append(f"{path}: {problem_of(fault)}" if path else problem_of(fault))
-    return "; ".join(lines)
 
 
 def new_id() -> str:
@@ -113,7 +50,7 @@ class BookingRequest(Request):
     id: Name = Field(description="Yours to choose. Sending it again gives the first answer again.")
     resource: ResourceId
     fare_class: Name | None = Field(
-        None, alias="class", description="Optional if the resource has one class."
+        None, alias="class", description="Optional with a price, or if there is one class."
     )
     quantity: Quantity = 1
     price: Price | None = Field(None, description="What one unit pays. The default is the fare.")
@@ -149,6 +86,64 @@ class ClassSettings(ClassForecast):
     fare: Price | None = None
     cost: Cost | None = None
     limit: Units | None = Field(None, description="For the method `fixed`.")
+    buy_up: Chance | None = Field(
+        None, description="The chance that a refused customer pays the class above."
+    )
+    advance_days: Days | None = Field(None, description="The class stops selling this long before departure.")
+
+
+class SegmentSettings(Request):
+    name: Name = Field(alias="segment")
+    classes: list[Name] = Field(min_length=1, max_length=values.MAX_CLASSES, description="Those it accepts.")
+    mean: Demand
+    curve: Name | None = None
+    as_of: Moment | None = None
+
+
+class CancelRatePoint(Request):
+    days_before: Days
+    cancel_rate: CancelRate
+
+
+class CurvePoint(Request):
+    days_before: Days
+    share_to_come: Chance
+
+
+class BadPoint(InvalidInput):
+    def __init__(self, position: int, field: str, problem: str) -> None:
+        super().__init__(f"points.{position}.{field}: {problem}")
+        self.position, self.field, self.problem = position, field, problem
+
+
+def booking_curve(points: Mapping[int, CurvePoint]) -> Curve:
+    """The points come by their position in a file or a list."""
+    listed = sorted((point.days_before, at, point.share_to_come) for at, point in points.items())
+    for (near, near_at, low), (far, far_at, high) in pairwise(listed):
+        if near == far:
+            raise BadPoint(far_at, "days_before", f"{far:g} is given twice")
+        if low > high:
+            problem = f"rises towards departure, from {high:g} at {far:g} days to {low:g} at {near:g}"
+            raise BadPoint(near_at, "share_to_come", problem)
+    return Curve(tuple(point[0] for point in listed), tuple(point[2] for point in listed))
+
+
+class CurveRequest(Request):
+    points: list[CurvePoint] = Field(min_length=1, max_length=values.MAX_POINTS)
+
+
+def cancel_rate_curve(points: Sequence[CancelRatePoint]) -> Curve:
+    by_days = dict(sorted((point.days_before, point.cancel_rate) for point in points))
+    if len(by_days) < len(points):
+        raise InvalidInput("cancel_rates: a days_before is given twice")
+    return Curve(tuple(by_days), tuple(by_days.values()))
+
+
+def demands_by_class(departures: Sequence[Mapping[str, float]]) -> dict[str, tuple[float, ...]]:
+    for position, demands in enumerate(departures):
+        if not demands or demands.keys() != departures[0].keys():
+            raise InvalidInput(f"past_demands.{position}: every departure must give the same classes")
+    return {name: tuple(demands[name] for demands in departures) for name in departures[0]}
 
 
 def _by_class(
@@ -175,6 +170,20 @@ class ResourceRequest(Request):
     nesting: Annotated[Nesting, AnyCase] | None = None
     cancellation: Annotated[CancellationRule, AnyCase] | None = None
     rounding: Annotated[Rounding, AnyCase] | None = None
+    control: Annotated[Control, AnyCase] | None = None
+    overbooking: Annotated[Overbooking, AnyCase] | None = None
+    cancel_rate: CancelRate | None = Field(None, description="The chance that a booking held will not show.")
+    cancel_rates: list[CancelRatePoint] | None = Field(None, max_length=values.MAX_POINTS)
+    denied_cost: Price | None = None
+    max_denied_chance: Chance | None = None
+    max_denied_share: Chance | None = None
+    distance: Distance | None = None
+    segments: list[SegmentSettings] | None = Field(None, max_length=values.MAX_SEGMENTS)
+    past_demands: list[dict[Name, Demand]] | None = Field(
+        None,
+        max_length=values.MAX_PAST_DEPARTURES,
+        description="For each past departure, its demand by class.",
+    )
     classes: list[ClassSettings] | None = Field(
         None, max_length=values.MAX_CLASSES, description="If given, the whole list of classes."
     )
@@ -183,7 +192,18 @@ class ResourceRequest(Request):
         if self.id not in (None, checked("resource", values.resource_id, resource)):
             raise InvalidInput(f"id: {self.id!r} is not the resource being changed, {resource!r}")
         classes = None if self.classes is None else _by_class(self.classes, None, zone)
-        return Change(resource, self.given(zone, "id", "classes"), classes)
+        settings = {
+            name: None if value == [] else value for name, value in self.given(zone, "id", "classes").items()
+        }
+        if self.segments:
+            if len({segment.name for segment in self.segments}) < len(self.segments):
+                raise InvalidInput("segments: a segment is given twice")
+            settings["segments"] = [segment.given(zone) for segment in self.segments]
+        if self.past_demands:
+            settings["past_demands"] = demands_by_class(self.past_demands)
+        if self.cancel_rates:
+            settings["cancel_rates"] = cancel_rate_curve(self.cancel_rates)
+        return Change(resource, settings, classes)
 
 
 class ForecastRequest(Request):
@@ -195,6 +215,15 @@ class ForecastRequest(Request):
     def change(self, resource: str, zone: tzinfo) -> Change:
         classes = _by_class(self.classes, self.as_of, zone)
         return Change(checked("resource", values.resource_id, resource), classes=classes, forecast_only=True)
+
+
+class CloseRequest(Request):
+    shows: Units | None = Field(None, description="The default is everyone still booked.")
+    denied: Units | None = Field(None, description="The default is the shows over capacity.")
+    denied_cost: Price | None = Field(None, description="In total. The default is the resource's, for each.")
+
+    def command(self, resource: str) -> Close:
+        return Close(checked("resource", values.name, resource), self.shows, self.denied, self.denied_cost)
 
 
 class SelectionRequest(Request):
@@ -213,6 +242,13 @@ class SelectionRequest(Request):
         start = to_instant(datetime.combine(first, time()), zone) if first else None
         end = to_instant(datetime.combine(last + timedelta(days=1), time()), zone) if last else None
         return Selection(resource, self.series, first, last, start, end)
+
+
+Period = Literal["day", "week", "month", "year", "all"]
+
+
+class ReportRequest(SelectionRequest):
+    by: Period = "month"
 
 
 class OverrideRequest(SelectionRequest):

@@ -1,6 +1,6 @@
 """The documents that users receive. Keys may be added in later releases, and are never taken away."""
 
-from typing import Any, Literal, NotRequired
+from typing import Any, Literal
 
 from typing_extensions import TypedDict
 
@@ -17,6 +17,8 @@ Number = int | float
 class ClassInputs(TypedDict):
     fare: Number
     cost: Number
+    buy_up: float
+    advance_days: float
     mean: float | None
     sd: float | None
     curve: str | None
@@ -45,12 +47,48 @@ class OverrideDocument(_OptionalClass, _Dates):
     expires_at: str | None
 
 
-class ResourceDocument(TypedDict):
-    id: str
+class SegmentDocument(TypedDict):
+    segment: str
+    classes: list[str]
+    mean: float
+    curve: str | None
+    as_of: str
+
+
+class CancelRateDocument(TypedDict):
+    days_before: float
+    cancel_rate: float
+
+
+class ResourceSettings(TypedDict):
     series: str | None
     departs_at: str | None
-    status: Literal["on_sale", "not_on_sale", "departed"]
     capacity: int
+    method: str
+    control: str
+    nesting: str
+    cancellation: str
+    rounding: str
+    overbooking: str
+    cancel_rate: float | None
+    cancel_rates: list[CancelRateDocument]
+    denied_cost: Number | None
+    max_denied_chance: float | None
+    max_denied_share: float | None
+    distance: float | None
+    segments: list[SegmentDocument]
+    past_demands: list[dict[str, float]]
+
+
+class BoardingDocument(TypedDict):
+    shows: int
+    denied: int
+    denied_cost: Number
+
+
+class ResourceDocument(ResourceSettings):
+    id: str
+    status: Literal["on_sale", "not_on_sale", "departed"]
     sellable: int
     sold: int
     cancelled: int
@@ -58,16 +96,16 @@ class ResourceDocument(TypedDict):
     refused: int
     revenue: Number
     bid_price: Number | None
-    method: str
-    nesting: str
-    cancellation: str
-    rounding: str
+    boarding: BoardingDocument | None
     version: int
     optimized_at: str | None
     classes: list[ClassDocument]
     overrides: list[OverrideDocument]
     warnings: list[str]
-    expected_revenue: NotRequired[float]
+
+
+class OpeningDocument(ResourceDocument):
+    expected_revenue: float
 
 
 class ResourcePage(TypedDict):
@@ -151,6 +189,99 @@ class LoadResult(TypedDict):
 
 class RunResult(ResourceDocument):
     outcome: RunOutcome
+
+
+class QuotedClass(_Class):
+    fare: Number
+    available: int
+
+
+class Quote(_OptionalClass):
+    resource: str
+    quantity: int
+    bookable: bool
+    price: Number | None
+    floor_price: Number | None
+    bid_price: Number | None
+    classes: list[QuotedClass]
+
+
+class ExplainedClass(_Class):
+    net_fare: Number
+    mean: float
+    sd: float
+    protection: int | None
+    protection_exact: float | None
+    limit: int
+    sold: int
+    available: int
+    closed_by: str | None
+    overrides: list[str]
+    steps: dict[str, float | None]
+
+
+class TradeOffRow(TypedDict):
+    protection: int
+    current: bool
+    spoilage: float
+    dilution: float
+    expected_revenue: float
+
+
+class TradeOffDocument(_Class):
+    rows: list[TradeOffRow]
+
+
+class Explanation(TypedDict):
+    id: str
+    method: str
+    control: str
+    nesting: str
+    capacity: int
+    sellable: int
+    overbooking: str
+    cancel_rate: float | None
+    sold: int
+    solved_at: str
+    bid_price: Number | None
+    expected_revenue: float
+    classes: list[ExplainedClass]
+    overrides: list[OverrideDocument]
+    trade_off: TradeOffDocument | None
+
+
+_Yield = TypedDict("_Yield", {"yield": float | None})
+
+
+class ReportRow(_Yield):
+    series: str | None
+    period: str | None
+    departures: int
+    capacity: int
+    served: int
+    load_factor: float | None
+    revenue: Number
+    revenue_per_available_unit: float | None
+    yield_per_distance: float | None
+    revenue_per_available_unit_distance: float | None
+    spill: int
+    spoilage: int
+    dilution: Number
+    denied: int
+    denied_cost: Number
+    no_control_revenue: Number
+    perfect_revenue: Number
+    rom: float | None
+
+
+class Report(TypedDict):
+    rows: list[ReportRow]
+    total: ReportRow
+
+
+class CurveDocument(TypedDict):
+    curve: str
+    points: list[dict[str, float]]
 
 
 class VerifyResult(TypedDict):

@@ -17,6 +17,11 @@ MAX_UNITS = 1_000_000
 MAX_DEMAND = 10_000_000
 MAX_MONEY = 10**12
 MAX_FACTOR = 100
+MAX_CANCEL_RATE = 0.95
+MAX_DISTANCE = 10**9
+MAX_SEGMENTS = 100
+MAX_PAST_DEPARTURES = 1000
+MAX_POINTS = 1000
 MAX_POSITION = 2**53
 MAX_DAYS = 36_500
 YEARS = range(1970, 3000)
@@ -62,7 +67,7 @@ def method(value: object) -> str:
     return chosen
 
 
-def _decimal(value: object, lowest: int, highest: int) -> Decimal:
+def _decimal(value: object, lowest: int, highest: float) -> Decimal:
     is_number = isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool)
     if not is_number and not (isinstance(value, str) and _DECIMAL.fullmatch(value)):
         raise ValueError(f"must be a number, not {quoted(value)}")
@@ -75,7 +80,7 @@ def _decimal(value: object, lowest: int, highest: int) -> Decimal:
     if amount < lowest:
         bound = "not be negative" if lowest == 0 else f"be at least {lowest:,}"
         raise ValueError(f"must {bound}, but is {quoted(amount)}")
-    if amount > highest:
+    if amount > Decimal(str(highest)):
         raise ValueError(f"must be at most {highest:,}, but is {quoted(amount)}")
     return amount
 
@@ -86,7 +91,7 @@ def _not_text(value: object) -> object:
     return value
 
 
-def real(value: object, highest: int) -> float:
+def real(value: object, highest: float) -> float:
     if type(value) is float and 0 <= value <= highest:
         return value
     return float(_decimal(_not_text(value), 0, highest))

@@ -4,20 +4,78 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from controller.documents import responses
+from controller.forecast.curves import Curve
+from controller.inventory import availability
 from controller.inventory.bid_price import bid_price
 from controller.inventory.commands import Booking, Cancellation
-from controller.inventory.definition import FareClass
+from controller.inventory.definition import Definition, FareClass
 from controller.inventory.overrides import Override, OverrideRecord
-from controller.inventory.resource import Resource
-from controller.inventory.units import Instant, to_iso, to_number
+from controller.inventory.resource import Boarding, Resource
+from controller.inventory.units import Instant, Money, to_iso, to_number
 
 
 def iso_or_none(instant: Instant | None) -> str | None:
     return None if instant is None else to_iso(instant)
 
 
+def number_or_none(money: Money | None) -> float | None:
+    return None if money is None else to_number(money)
+
+
 def shown_limits(resource: Resource, now: Instant) -> list[int]:
-    return [min(max(0, limit or 0), resource.sellable) for limit in resource.current_limits(now)]
+    return [
+        min(max(0, limit or 0), resource.sellable) for limit in availability.limits_in_effect(resource, now)
+    ]
+
+
+def settings_document(definition: Definition) -> responses.ResourceSettings:
+    rates, past = definition.cancel_rates, definition.past_demands
+    points = zip(rates.days_before, rates.share_to_come, strict=True) if rates else ()
+    departures = zip(*past.by_class.values(), strict=True) if past else ()
+    return {
+        "series": definition.series,
+        "departs_at": iso_or_none(definition.departs_at),
+        "capacity": definition.capacity,
+        "method": definition.method,
+        "control": definition.control,
+        "nesting": definition.nesting,
+        "cancellation": definition.cancellation,
+        "rounding": definition.rounding,
+        "overbooking": definition.overbooking_rule,
+        "cancel_rate": definition.cancel_rate,
+        "cancel_rates": [{"days_before": days, "cancel_rate": rate} for days, rate in points],
+        "denied_cost": number_or_none(definition.denied_cost),
+        "max_denied_chance": definition.max_denied_chance,
+        "max_denied_share": definition.max_denied_share,
+        "distance": definition.distance,
+        "segments": [
+            {
+                "segment": segment.name,
+                "classes": list(segment.classes),
+                "mean": segment.forecast.mean,
+                "curve": segment.curve,
+                "as_of": to_iso(segment.forecast.as_of),
+            }
+            for segment in definition.segments
+        ],
+        "past_demands": [dict(zip(past.by_class, demands, strict=True)) for demands in departures if past],
+    }
+
+
+def boarding_document(boarding: Boarding) -> responses.BoardingDocument:
+    return {
+        "shows": boarding.shows,
+        "denied": boarding.denied,
+        "denied_cost": to_number(boarding.denied_cost),
+    }
+
+
+def curve_document(name: str, curve: Curve) -> responses.CurveDocument:
+    points = zip(curve.days_before, curve.share_to_come, strict=True)
+    return {
+        "curve": name,
+        "points": [{"days_before": days, "share_to_come": share} for days, share in points],
+    }
 
 
 def resource_document(
@@ -25,25 +83,19 @@ def resource_document(
 ) -> responses.ResourceDocument:
     """Without `clock_rules`, availability is shown as if the resource were on sale."""
     definition, sales = resource.definition, resource.sales
-    price = bid_price(resource, now)
     departed = resource.has_departed(now)
     return {
         "id": definition.id,
-        "series": definition.series,
-        "departs_at": iso_or_none(definition.departs_at),
+        **settings_document(definition),
         "status": "departed" if departed else "on_sale" if resource.on_sale(now) else "not_on_sale",
-        "capacity": definition.capacity,
         "sellable": resource.sellable,
         "sold": resource.sold,
         "cancelled": sales.cancelled,
         "no_shows": sales.no_shows,
         "refused": sales.refused,
         "revenue": to_number(sales.revenue),
-        "bid_price": None if price is None else to_number(price),
-        "method": definition.method,
-        "nesting": definition.nesting,
-        "cancellation": definition.cancellation,
-        "rounding": definition.rounding,
+        "bid_price": number_or_none(bid_price(resource, now)),
+        "boarding": boarding_document(resource.boarding()) if departed else None,
         "version": resource.limits.version,
         "optimized_at": iso_or_none(resource.solution.at if resource.solution else None),
         "classes": _classes(resource, now, clock_rules),
@@ -70,6 +122,8 @@ def class_inputs(fare_class: FareClass) -> responses.ClassInputs:
     return {
         "fare": to_number(fare_class.fare),
         "cost": to_number(fare_class.cost),
+        "buy_up": fare_class.buy_up,
+        "advance_days": fare_class.advance_days,
         "mean": forecast.mean if forecast else None,
         "sd": forecast.sd if forecast else None,
         "curve": fare_class.curve,
@@ -81,13 +135,16 @@ def _classes(resource: Resource, now: Instant, clock_rules: bool) -> list[respon
     solution = resource.solution
     if solution is not None and solution.classes != resource.definition.names:
         solution = None
-    available = resource.available(now) if clock_rules else resource.available_if_on_sale(now)
+    available = (availability.available if clock_rules else availability.available_if_on_sale)(resource, now)
     limits, sold = shown_limits(resource, now), resource.sold_by_rank()
+    levels: list[tuple[int | None, float | None]] = []
+    if resource.table and resource.table.is_timed:
+        levels = [(level, level) for level in availability.priced_protection(resource, now)[1:]]
+    elif solution is not None:
+        levels = list(zip(solution.protection, solution.protection_exact, strict=True))
     documents: list[responses.ClassDocument] = []
     for rank, fare_class in enumerate(resource.definition.classes):
-        level, exact = None, None
-        if solution is not None and rank < len(solution.protection):
-            level, exact = solution.protection[rank], solution.protection_exact[rank]
+        level, exact = levels[rank] if rank < len(levels) else (None, None)
         documents.append(
             {
                 "class": fare_class.name,
@@ -97,8 +154,10 @@ def _classes(resource: Resource, now: Instant, clock_rules: bool) -> list[respon
                 "limit": limits[rank],
                 "sold": sold[rank],
                 "available": available[rank],
-                "closed": resource.closure(rank, now) is not None,
-                "to_come": round(solution.mean[rank], 2) if solution and fare_class.forecast else None,
+                "closed": availability.closure(resource, rank, now) is not None,
+                "to_come": round(solution.mean[rank], 2)
+                if solution and (fare_class.forecast or solution.mean[rank])
+                else None,
             }
         )
     return documents
@@ -171,8 +230,8 @@ def effect_document(before: Resource, after: Resource, now: Instant) -> response
     columns = (
         shown_limits(before, now),
         shown_limits(after, now),
-        before.available(now),
-        after.available(now),
+        availability.available(before, now),
+        availability.available(after, now),
     )
     return {
         "resource": after.id,

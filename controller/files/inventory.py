@@ -1,40 +1,86 @@
-"""The inventory file: a row per resource and class."""
+"""The inventory file, a row per resource and class, with the files that go with it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from datetime import tzinfo
+from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from pydantic import ValidationError
-
 from controller.documents import values
-from controller.documents.requests import ClassSettings, RequestT, ResourceRequest, parse, problem_of
-from controller.errors import InvalidField, InvalidInput
+from controller.documents.fields import parse
+from controller.documents.requests import ClassSettings, ResourceRequest
+from controller.errors import InvalidField, InvalidInput, suggestion
 from controller.files.curves import read_curves
+from controller.files.side_tables import SideTable
 from controller.files.table import Cells, Layout, Source, Table
 from controller.inventory.commands import CatalogueCommand, Define, SetCurve
-from controller.inventory.definition import Change
+from controller.inventory.definition import Change, series_of
 from controller.inventory.units import Instant
 
-_RESOURCE_COLUMNS = ("capacity", "departs_at", "series", "method", "nesting", "cancellation", "rounding")
-_CLASS_COLUMNS = ("class", "fare", "cost", "mean", "sd", "curve", "as_of", "limit")
-# These would change the limits, so a value in one is refused rather than ignored.
-_UNSUPPORTED = ("control", "buy_up", "advance_days", "overbooking", "cancel_rate", "denied_cost")
-_NO_EFFECT = {"overbooking": "none", "control": "limits"}
+_RESOURCE_WORDS = (
+    "departs_at",
+    "series",
+    "method",
+    "control",
+    "nesting",
+    "cancellation",
+    "rounding",
+    "overbooking",
+)
+_RESOURCE_NUMBERS = (
+    "capacity",
+    "cancel_rate",
+    "denied_cost",
+    "max_denied_chance",
+    "max_denied_share",
+    "distance",
+)
+_CLASS_WORDS = ("class", "curve", "as_of")
+_CLASS_NUMBERS = ("fare", "cost", "mean", "sd", "limit", "buy_up", "advance_days")
+RESOURCE_COLUMNS = _RESOURCE_NUMBERS + _RESOURCE_WORDS
+_CLASS_COLUMNS = _CLASS_WORDS + _CLASS_NUMBERS
+_FOR_EVERY_CLASS = ("buy_up", "advance_days", "cost")
 
 LAYOUT = Layout(
     "inventory",
     required=("resource", "capacity"),
-    optional=_RESOURCE_COLUMNS[1:] + _CLASS_COLUMNS + _UNSUPPORTED,
-    numeric=("capacity", "fare", "cost", "mean", "sd", "limit"),
+    optional=RESOURCE_COLUMNS[1:] + _CLASS_COLUMNS,
+    numeric=_RESOURCE_NUMBERS + _CLASS_NUMBERS,
 )
 
 
-class Inventory:
-    """A file's resources and their curves. It remembers rows, so that later faults can name them."""
+@dataclass(frozen=True)
+class Sources:
+    inventory: Source
+    curves: Source | None = None
+    segments: Source | None = None
+    past_demands: Source | None = None
+    cancel_rates: Source | None = None
 
-    def __init__(self, source: Source, curves: Source | None, zone: tzinfo) -> None:
-        self._table = Table(source, LAYOUT)
+
+def assignments(pairs: list[str], *, classes_too: bool = False) -> dict[str, object]:
+    """`column=value` pairs from a command line, as a row's cells. An empty value is an empty cell."""
+    known = RESOURCE_COLUMNS + (_FOR_EVERY_CLASS if classes_too else ())
+    cells: dict[str, object] = {}
+    for pair in pairs:
+        column, equals, value = (part.strip() for part in pair.partition("="))
+        column = column.replace("-", "_")
+        if not equals or column not in known:
+            hint = suggestion(column, known) if equals else ""
+            raise InvalidInput(f"{pair!r} is not column=value for one of {', '.join(known)}{hint}")
+        try:
+            cells[column] = Decimal(value) if value and column in LAYOUT.numeric else value or None
+        except InvalidOperation:
+            raise InvalidInput(f"{column}: must be a number, not {value!r}") from None
+    return cells
+
+
+class Inventory:
+    """It remembers rows, so that faults found later can name them."""
+
+    def __init__(self, sources: Sources, zone: tzinfo) -> None:
+        self._table = Table(sources.inventory, LAYOUT)
         self._zone = zone
         self._rows: dict[tuple[str, str | None], int] = {}
         self._settings: dict[str, dict[str, Any]] = {}
@@ -43,23 +89,35 @@ class Inventory:
             self._add(row, cells)
         if not self._settings:
             raise InvalidInput(f"{self._table.name}: has no resources")
-        self.curves, curve_warnings = read_curves(curves)
+        self.curves, curve_warnings = read_curves(sources.curves)
         self.warnings = self._table.warnings + curve_warnings
 
-    def commands(self, now: Instant, **settings: str | None) -> list[CatalogueCommand]:
-        """Curves, then resources. `settings` that are not None replace the file's, for every resource."""
-        forced = parse(ResourceRequest, {k: v for k, v in settings.items() if v is not None}).given(
-            self._zone
-        )
-        return [
-            *(SetCurve(name, curve) for name, curve in self.curves.items()),
-            *(
-                Define(Change(key, own | forced, self._classes.get(key)), now)
-                for key, own in self._settings.items()
-            ),
-        ]
+        series = {key: own.get("series") or series_of(key) for key, own in self._settings.items()}
+        self._side_tables: dict[str, SideTable] = {}
+        for kind in ("segments", "past_demands", "cancel_rates"):
+            if (source := getattr(sources, kind)) is not None:
+                side = self._side_tables[kind] = SideTable(kind, source, series, zone)
+                self.warnings += side.warnings
+                for resource, value in side.by_resource.items():
+                    self._settings[resource][kind] = value
+
+    def commands(self, now: Instant, forced: Mapping[str, object] = {}) -> list[CatalogueCommand]:
+        """Curves, then resources. `forced` cells replace the file's in every row."""
+        of_classes = {column: cell for column, cell in forced.items() if column in _FOR_EVERY_CLASS}
+        of_resources = {column: cell for column, cell in forced.items() if column not in of_classes}
+        settings = parse(ResourceRequest, of_resources).given(self._zone)
+        fields = parse(ClassSettings, {"class": "any", **of_classes}).given(self._zone, "name")
+        commands: list[CatalogueCommand] = [SetCurve(name, curve) for name, curve in self.curves.items()]
+        for key, own in self._settings.items():
+            classes = self._classes.get(key)
+            if classes and fields:
+                classes = {name: given | fields for name, given in classes.items()}
+            commands.append(Define(Change(key, own | settings, classes), now))
+        return commands
 
     def error(self, resource: str, fare_class: str | None, column: str, problem: str) -> InvalidInput:
+        if (side := self._side_tables.get(column)) and resource in side.by_resource:
+            return side.error(resource, problem)
         row = self._rows.get((resource, fare_class), self._rows[resource, None])
         return self._table.error(row, column, problem)
 
@@ -71,38 +129,28 @@ class Inventory:
             raise self.error(fault.resource, fault.fare_class, fault.field, fault.problem) from None
 
     def _add(self, row: int, cells: Cells) -> None:
-        resource = self._table.checked(row, "resource", values.resource_id, cells["resource"])
+        table = self._table
+        resource = table.checked(row, "resource", values.resource_id, cells["resource"])
         self._rows.setdefault((resource, None), row)
-        for column in _UNSUPPORTED:
-            if cells.get(column) not in (None, _NO_EFFECT.get(column)):
-                raise self._table.error(row, column, "is not supported by this release")
-
         known = self._settings.setdefault(resource, {})
         for column, value in (
-            self._validated(row, ResourceRequest, cells, _RESOURCE_COLUMNS).given(self._zone).items()
+            table.validated(row, ResourceRequest, cells, RESOURCE_COLUMNS).given(self._zone).items()
         ):
             if known.get(column) is None:
                 known[column] = value
             elif value not in (None, known[column]):
-                raise self._table.error(row, column, f"differs from an earlier row of {resource!r}")
+                raise table.error(row, column, f"differs from an earlier row of {resource!r}")
 
         if not any(cells.get(column) is not None for column in _CLASS_COLUMNS):
             return
         if cells.get("class") is None:
-            raise self._table.error(row, "class", "is required where a row has a fare or a forecast")
-        entry = self._validated(row, ClassSettings, cells, _CLASS_COLUMNS)
+            raise table.error(row, "class", "is required where a row has a fare or a forecast")
+        entry = table.validated(row, ClassSettings, cells, _CLASS_COLUMNS)
         classes = self._classes.setdefault(resource, {})
         if entry.name in classes:
             first = self._rows[resource, entry.name]
-            raise self._table.error(row, "class", f"{entry.name!r} of {resource!r} is also in row {first}")
+            raise table.error(row, "class", f"{entry.name!r} of {resource!r} is also in row {first}")
         if len(classes) == values.MAX_CLASSES:
-            raise self._table.error(row, "class", f"a resource has at most {values.MAX_CLASSES} classes")
+            raise table.error(row, "class", f"a resource has at most {values.MAX_CLASSES} classes")
         self._rows[resource, entry.name] = row
         classes[entry.name] = entry.given(self._zone, "name")
-
-    def _validated(self, row: int, model: type[RequestT], cells: Cells, columns: tuple[str, ...]) -> RequestT:
-        try:
-            return model.model_validate({column: cells[column] for column in columns if column in cells})
-        except ValidationError as error:
-            fault = error.errors()[0]
-            raise self._table.error(row, str(fault["loc"][0]), problem_of(fault)) from None

@@ -5,10 +5,14 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from difflib import SequenceMatcher, get_close_matches
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
+from pydantic import ValidationError
+
+from controller.documents.fields import RequestT, problem_of
 from controller.errors import InvalidInput, suggestion
 from controller.files import text
 from controller.files.numbers import NumberReader
@@ -37,6 +41,12 @@ class Layout:
 
 def _column_name(heading: object) -> str:
     return re.sub(r"[\s_-]+", "_", str(heading).strip().strip("\ufeff").lower())
+
+
+def _misspells(name: str, column: str) -> bool:
+    """Strict, since `service` is no slip for `series`; but one letter is a quarter of a short word."""
+    likeness = SequenceMatcher(a=name, b=column).ratio()
+    return sorted(name) == sorted(column) or likeness >= (0.75 if max(len(name), len(column)) <= 5 else 0.85)
 
 
 class Table:
@@ -73,6 +83,13 @@ class Table:
             return check(cell)
         except ValueError as error:
             raise self.error(row, column, str(error)) from None
+
+    def validated(self, row: int, model: type[RequestT], cells: Cells, columns: Iterable[str]) -> RequestT:
+        try:
+            return model.model_validate({column: cells[column] for column in columns if column in cells})
+        except ValidationError as error:
+            fault = error.errors()[0]
+            raise self.error(row, str(fault["loc"][0]), problem_of(fault)) from None
 
     def _numeric_cells(self) -> Iterator[str]:
         for _, cells in self._records():
@@ -154,15 +171,17 @@ class Table:
                 raise self.error(row, name, "the column is given twice")
             if name in self.layout.columns:
                 positions[name] = at
-            elif hint := suggestion(name, absent):
+            elif meant := [column for column in absent if _misspells(name, column)]:
                 # Passing over a misspelt column would quietly change the limits.
-                raise self.error(row, None, f"unknown column {headings[at]!r}{hint}")
-            elif (
-                name
-                and (warning := f"{self.name}: ignored the column {headings[at]!r:.60}") not in self.warnings
-            ):
-                self.warnings.append(warning)
+                problem = f"did you mean {meant[0]!r}? If not, rename it and it will be ignored"
+                raise self.error(row, None, f"unknown column {headings[at]!r}; {problem}")
+            elif name:
+                warning = f"{self.name}: ignored the column {headings[at]!r:.60}{suggestion(name, absent)}"
+                self.warnings += [] if warning in self.warnings else [warning]
         for column in self.layout.required:
             if column not in positions:
-                raise self.error(row, column, "the column is missing")
+                near = get_close_matches(column, [name for name in names if name not in positions], n=1)
+                raise self.error(
+                    row, column, "the column is missing" + (f"; is it {near[0]!r}?" if near else "")
+                )
         return positions

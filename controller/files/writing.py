@@ -44,15 +44,25 @@ def write_rows(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[obje
     return count
 
 
+def _spare(path: Path, inputs: Iterable[object]) -> None:
+    with path.open("rb") as file:
+        if file.read(15) == b"SQLite format 3" or path.name.endswith(("-wal", "-shm")):
+            raise InvalidInput(f"{path}: is a database, so it is not overwritten; name the file to write")
+    if any(isinstance(each, str | os.PathLike) and path.samefile(each) for each in inputs):
+        raise InvalidInput(f"{path}: is also an input, so it is not overwritten")
+
+
 @contextmanager
-def replacing(target: str | os.PathLike[str]) -> Iterator[TextIO]:
-    """The file appears whole or not at all. A name that ends in .gz is gzipped."""
+def replacing(target: str | os.PathLike[str], inputs: Iterable[object] = ()) -> Iterator[TextIO]:
+    """The file appears whole or not at all, and never over one of `inputs`. A .gz is gzipped."""
     path = Path(target)
     direct = path.exists() and not path.is_file()  # A pipe or a device cannot be replaced.
     path = path if direct else path.resolve()
     draft = path if direct else path.with_name(f".{path.name}.{os.getpid()}.part")
     opener = gzip.open if path.suffix == ".gz" else open
     try:
+        if path.is_file():
+            _spare(path, inputs)
         with opener(draft, "wt", encoding="utf-8", newline="") as file:
             yield file
         if not direct:

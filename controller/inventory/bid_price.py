@@ -2,6 +2,7 @@
 
 import math
 
+from controller.inventory.availability import within_limits, worth_now
 from controller.inventory.resource import Resource
 from controller.inventory.solution import Solution
 from controller.inventory.units import Instant, Money
@@ -9,20 +10,39 @@ from controller.inventory.units import Instant, Money
 _PRECISION = 100  # Four decimals, so that the price shown is the price applied.
 
 
-def bid_price(resource: Resource, now: Instant) -> Money | None:
-    """None until the resource's classes have been solved."""
+def bid_price(resource: Resource, now: Instant, units: int = 1) -> Money | None:
+    """Per unit, for the next `units` together. None until the resource's classes have been solved."""
     solution = resource.solution
     if solution is None or not solution.classes or solution.classes != resource.definition.names:
         return None
     left = resource.left
-    if solution.rebased:
-        ranks = [j for j, level in enumerate(solution.protected_above) if level is not None and left > level]
-    else:
-        ranks = [j for j, units in enumerate(resource.within_limits(now)) if units]
-    return _pooled_price(solution, ranks, left) if ranks else max(0, solution.net_fares[0])
+    if units > left:
+        return max(0, solution.net_fares[0])
+    if worth := worth_now(resource, now):
+        return _shown((worth(left) - worth(left - units)) / units)
+    if not solution.rebased:
+        ranks = [rank for rank, room in enumerate(within_limits(resource, now)) if room]
+        return _pooled_price(solution, ranks, left)
+    # A few evenly spaced units stand for a large party.
+    sampled = range(left, left - units, -math.ceil(units / 100))
+    return _shown(sum(price_with(solution, each) for each in sampled) / len(sampled))
+
+
+def price_with(solution: Solution, left: int) -> Money:
+    """The bid price that protection levels imply when `left` units remain."""
+    levels = solution.protected_above
+    return _pooled_price(
+        solution, [j for j, level in enumerate(levels) if level is not None and left > level], left
+    )
+
+
+def _shown(price: float) -> Money:
+    return max(0, round(price / _PRECISION) * _PRECISION)
 
 
 def _pooled_price(solution: Solution, ranks: list[int], left: int) -> Money:
+    if not ranks:
+        return max(0, solution.net_fares[0])
     mean = sum(solution.mean[j] for j in ranks)
     if mean == 0:
         return 0
@@ -33,7 +53,7 @@ def _pooled_price(solution: Solution, ranks: list[int], left: int) -> Money:
         sells_out = math.erfc((left - mean) / math.sqrt(2 * variance)) / 2
     else:
         sells_out = float(mean >= left)
-    return max(0, min(round(fare * sells_out / _PRECISION) * _PRECISION, solution.net_fares[ranks[-1]]))
+    return max(0, min(_shown(fare * sells_out), solution.net_fares[ranks[-1]]))
 
 
 def _poisson_at_least(units: int, mean: float) -> float:

@@ -16,7 +16,7 @@ def set_curve(ledger: Ledger, command: SetCurve, now: Instant) -> tuple[None, li
         return None, []
     happened: list[Event] = [events.CurveSet(now, command.name, command.curve)]
     for resource in ledger.resources.values():
-        if not resource.departed and any(c.curve == command.name for c in resource.definition.classes):
+        if not resource.departed and command.name in resource.definition.curves:
             happened.append(events.CurveChanged(now, resource.id, command.name))
     return None, happened
 
@@ -27,10 +27,10 @@ def define(ledger: Ledger, command: Define, now: Instant) -> tuple[str, list[Eve
     if resource is None and change.forecast_only:
         raise unknown("resource", change.id)
     definition = revise(resource.definition if resource else None, change, command.given_at)
-    for fare_class in definition.classes:
-        if fare_class.curve is not None and fare_class.curve not in ledger.curves:
-            hint = suggestion(fare_class.curve, ledger.curves) or "; give it with --curves"
-            raise InvalidField(change.id, fare_class.name, "curve", f"no curve {fare_class.curve!r}{hint}")
+    for name in sorted(definition.curves.difference(ledger.curves)):
+        user = next((c.name for c in definition.classes if c.curve == name), None)
+        hint = suggestion(name, ledger.curves) or "; give it with --curves"
+        raise InvalidField(change.id, user, "curve" if user else "segments", f"no curve {name!r}{hint}")
     if resource is None:
         created = events.Defined(now, change.id, definition)
         return "created", [created, *_follow_selections(ledger, definition, (), now)]
@@ -57,13 +57,14 @@ def _follow_selections(
         for override in attached
         if not override.applies_to(definition)
     ]
+    staying = [ledger.overrides.get(o.id) for o in attached if o.applies_to(definition)]
     for record in ledger.overrides.values():
-        if (
-            record.in_force(now)
-            and record.override.applies_to(definition)
-            and record.override not in attached
-        ):
-            happened.append(events.OverrideAttached(now, definition.id, record.override))
+        override = record.override
+        if record.in_force(now) and override.applies_to(definition) and override not in attached:
+            first_newer = next(
+                (n for n, r in enumerate(staying) if r and r.set_at > record.set_at), len(staying)
+            )
+            happened.append(events.OverrideAttached(now, definition.id, override, len(staying) - first_newer))
     return happened
 
 

@@ -7,6 +7,7 @@ from msgspec import Struct
 from controller.forecast.curves import Curve
 from controller.inventory.definition import Change, Definition
 from controller.inventory.overrides import Override
+from controller.inventory.prices import PriceTable
 from controller.inventory.solution import Solution
 from controller.inventory.units import Instant, Money
 
@@ -79,6 +80,7 @@ class Publish(Struct, frozen=True):
 
     definition: Definition
     solution: Solution
+    table: PriceTable | None = None
 
 
 class ReportFailure(Struct, frozen=True):
@@ -91,8 +93,17 @@ class Depart(Struct, frozen=True):
     resource: str
 
 
+class Close(Struct, frozen=True):
+    """End sales, and record the operator's count. What is None is worked out from the bookings."""
+
+    resource: str
+    shows: int | None = None
+    denied: int | None = None
+    denied_cost: Money | None = None
+
+
 CatalogueCommand: TypeAlias = SetCurve | Define | SetOverride | LiftOverride
 SchedulerCommand: TypeAlias = Publish | ReportFailure | Depart
-Command: TypeAlias = Book | Cancel | CatalogueCommand | SchedulerCommand
+Command: TypeAlias = Book | Cancel | Close | CatalogueCommand | SchedulerCommand
 
 RunOutcome = Literal["published", "unchanged", "frozen", "stale", "failed", "departed"]

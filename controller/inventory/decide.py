@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from controller.inventory import catalogue, commands, publishing, selling
+from controller.inventory import catalogue, commands, departure, publishing, selling
 from controller.inventory.commands import Command
 from controller.inventory.events import Event
 from controller.inventory.ledger import Ledger
@@ -18,7 +18,8 @@ _RULES: dict[type, Callable[[Ledger, Any, Instant], tuple[Any, list[Event]]]] = 
     commands.LiftOverride: catalogue.lift_override,
     commands.Publish: publishing.publish,
     commands.ReportFailure: publishing.report_failure,
-    commands.Depart: publishing.depart,
+    commands.Depart: departure.depart,
+    commands.Close: departure.close,
 }
 
 

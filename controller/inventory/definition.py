@@ -1,15 +1,19 @@
 """What a user says about a resource, and how a change revises it."""
 
 import re
+from functools import cached_property
 from typing import Any, Literal
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from controller.errors import InvalidField
-from controller.inventory.units import Instant, Money
+from controller.forecast.curves import Curve
+from controller.inventory.units import DAY, Instant, Money
 
-Nesting = Literal["standard", "theft"]
+Nesting = Literal["standard", "theft", "partitioned"]
+Control = Literal["limits", "bid-price"]
+Overbooking = Literal["none", "rate", "service-level", "cost"]
 CancellationRule = Literal["reversible", "irreversible"]
 Rounding = Literal["nearest", "down", "up"]
 
@@ -31,13 +35,35 @@ class FareClass(Struct, frozen=True, omit_defaults=True):
     limit: int | None = None
     curve: str | None = None
     forecast: Forecast | None = None
+    buy_up: float = 0.0
+    advance_days: float = 0.0
 
     @property
     def net(self) -> Money:
         return self.fare - self.cost
 
+    def cut_off(self, span: int | None) -> bool:
+        """Whether advance purchase has closed the class, `span` before departure."""
+        return bool(self.advance_days) and span is not None and span <= round(self.advance_days * DAY)
 
-class Definition(Struct, frozen=True):
+
+class Segment(Struct, frozen=True):
+    """Customers who buy the cheapest open class among those that they accept."""
+
+    name: str
+    classes: tuple[str, ...]
+    forecast: Forecast
+    curve: str | None = None
+
+
+class PastDemands(Struct, frozen=True):
+    """What comparable departures went on to see, from the point that this one had reached at `as_of`."""
+
+    by_class: dict[str, tuple[float, ...]]
+    as_of: Instant
+
+
+class Definition(Struct, frozen=True, omit_defaults=True, dict=True):
     """A resource's settings, with its classes ranked highest first."""
 
     id: str
@@ -49,8 +75,28 @@ class Definition(Struct, frozen=True):
     cancellation: CancellationRule = "reversible"
     rounding: Rounding = "nearest"
     classes: tuple[FareClass, ...] = ()
+    control: Control = "limits"
+    overbooking: Overbooking | None = None
+    cancel_rate: float | None = None
+    cancel_rates: Curve | None = None
+    """By days before departure. It wins over the single rate."""
+    denied_cost: Money | None = None
+    max_denied_chance: float | None = None
+    max_denied_share: float | None = None
+    distance: float | None = None
+    segments: tuple[Segment, ...] = ()
+    past_demands: PastDemands | None = None
 
     @property
+    def overbooking_rule(self) -> Overbooking:
+        return self.overbooking or ("none" if self.denied_cost is None else "cost")
+
+    @property
+    def curves(self) -> set[str]:
+        users: tuple[FareClass | Segment, ...] = (*self.classes, *self.segments)
+        return {each.curve for each in users if each.curve is not None}
+
+    @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple([fare_class.name for fare_class in self.classes])
 
@@ -76,9 +122,15 @@ def revise(old: Definition | None, change: Change, now: Instant) -> Definition:
         raise InvalidField(change.id, None, "capacity", "is required")
     blank = Definition(change.id, capacity=0)
     settings = _or_defaults(change.settings, blank)
+    if settings.get("segments"):
+        settings["segments"] = _revise_segments((old or blank).segments, settings["segments"], now)
+    if settings.get("past_demands"):
+        kept = (old or blank).past_demands
+        same = kept is not None and kept.by_class == settings["past_demands"]
+        settings["past_demands"] = kept if same else PastDemands(settings["past_demands"], now)
     revised = replace(old or blank, **settings)
-    if revised.series is None and (dated := _DATED_ID.fullmatch(change.id)):
-        revised = replace(revised, series=dated[1])
+    if revised.series is None:
+        revised = replace(revised, series=series_of(change.id))
     if change.classes is None:
         return revised
 
@@ -90,6 +142,35 @@ def revise(old: Definition | None, change: Change, now: Instant) -> Definition:
         after[name] = _revise_class(change.id, name, before.get(name), fields, now)
     ranked = sorted(after.values(), key=lambda c: (-c.net, c.limit is not None, -(c.limit or 0)))
     return replace(revised, classes=tuple(ranked))
+
+
+def series_of(resource: str) -> str | None:
+    match = _DATED_ID.fullmatch(resource)
+    return match[1] if match else None
+
+
+def dated(
+    kept: Forecast | None, mean: float, sd: float | None, as_of: Instant | None, now: Instant
+) -> Forecast:
+    if as_of is None:
+        # An unchanged forecast keeps its time, or a nightly reload would bring back demand that has come.
+        as_of = kept.as_of if kept and (kept.mean, kept.sd) == (mean, sd) else now
+    return Forecast(mean, sd, as_of)
+
+
+def _revise_segments(
+    old: tuple[Segment, ...], given: list[dict[str, Any]], now: Instant
+) -> tuple[Segment, ...]:
+    kept = {segment.name: segment.forecast for segment in old}
+    return tuple(
+        Segment(
+            fields["name"],
+            tuple(fields["classes"]),
+            dated(kept.get(fields["name"]), fields["mean"], None, fields.get("as_of"), now),
+            fields.get("curve"),
+        )
+        for fields in given
+    )
 
 
 def _or_defaults(fields: dict[str, Any], blank: Struct) -> dict[str, Any]:
@@ -105,15 +186,14 @@ def _revise_class(
     mean, sd, as_of = fields.pop("mean", None), fields.pop("sd", None), fields.pop("as_of", None)
     blank = FareClass(name, fare=0)
     revised = replace(old or blank, **_or_defaults(fields, blank))
+    if "mean" not in given and (kept := revised.forecast):
+        amended = Forecast(kept.mean, given.get("sd", kept.sd), kept.as_of if as_of is None else as_of)
+        return replace(revised, forecast=amended)
     if mean is None:
         if sd is not None:
             raise InvalidField(resource, name, "mean", "is required where sd is given")
-        return replace(revised, forecast=None) if "mean" in given else revised
-    if as_of is None:
-        # An unchanged forecast keeps its time, or a nightly reload would bring back demand that has come.
-        kept = revised.forecast
-        as_of = kept.as_of if kept and (kept.mean, kept.sd) == (mean, sd) else now
-    return replace(revised, forecast=Forecast(mean, sd, as_of))
+        return replace(revised, forecast=None)
+    return replace(revised, forecast=dated(revised.forecast, mean, sd, as_of, now))
 
 
 def differences(old: Definition, new: Definition) -> tuple[str, ...]:

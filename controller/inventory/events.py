@@ -8,6 +8,8 @@ from controller.forecast.curves import Curve
 from controller.inventory.commands import Booking, Cancellation
 from controller.inventory.definition import Definition
 from controller.inventory.overrides import Lifting, Override
+from controller.inventory.prices import PriceTable
+from controller.inventory.resource import Boarding
 from controller.inventory.solution import Limits, Solution
 from controller.inventory.units import Instant
 
@@ -61,6 +63,8 @@ class CurveChanged(ResourceEvent, frozen=True, tag="curve_changed"):
 
 class OverrideAttached(ResourceEvent, frozen=True, tag="override_applied"):
     override: Override
+    newer: int = 0
+    """How many of the resource's overrides were set after this one."""
 
 
 class OverrideDetached(ResourceEvent, frozen=True, tag="override_removed"):
@@ -78,6 +82,8 @@ class Published(ResourceEvent, frozen=True, tag="limits"):
 
 class Departed(ResourceEvent, frozen=True, tag="departure"):
     sold: int
+    boarding: Boarding
+    counted: bool = False
 
 
 class Solved(ResourceEvent, frozen=True):
@@ -85,6 +91,7 @@ class Solved(ResourceEvent, frozen=True):
 
     solution: Solution | None = None
     error: str | None = None
+    table: PriceTable | None = None
 
 
 JournalEvent: TypeAlias = (

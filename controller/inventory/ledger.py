@@ -37,6 +37,7 @@ class Ledger(Struct):
             case events.Published():
                 resource = self.resources[event.resource]
                 resource.limits = event.limits
+                resource.table = resource.table if event.limits.table else None
                 resource.sales.kept_closed = ()
                 resource.overrides = tuple(o for o in resource.overrides if not o.expired(event.at))
             case events.Defined():
@@ -50,14 +51,17 @@ class Ledger(Struct):
             case events.OverrideLifted():
                 self.overrides[event.id] = replace(self.overrides[event.id], lifting=event.lifting)
             case events.OverrideAttached():
-                self._revised(event).overrides += (event.override,)
+                resource = self._revised(event)
+                at = len(resource.overrides) - event.newer
+                resource.overrides = (*resource.overrides[:at], event.override, *resource.overrides[at:])
             case events.OverrideDetached():
                 resource = self._revised(event)
                 resource.overrides = tuple(o for o in resource.overrides if o.id != event.id)
             case events.Departed():
                 resource = self.resources[event.resource]
                 resource.departed = True
-                resource.due_at = resource.solved_at = None
+                resource.due_at = resource.solved_at = resource.table = None
+                resource.sales.counted = event.boarding if event.counted else None
             case _:
                 assert_never(event)
 
@@ -99,8 +103,10 @@ class Ledger(Struct):
         definition = event.definition
         resource = self.resources.setdefault(event.resource, Resource(definition))
         resource.definition = definition
-        if definition.departs_at is None or definition.departs_at > event.at:
-            resource.departed = False  # A delayed departure goes back on sale.
+        if "departs_at" in event.changed and (
+            definition.departs_at is None or definition.departs_at > event.at
+        ):
+            resource.departed, resource.sales.counted = False, None  # A delayed departure goes back on sale.
         if definition.cancellation == "reversible":
             resource.sales.kept_closed = ()
         self._revised(event)
@@ -113,6 +119,7 @@ class Ledger(Struct):
 
     def _reschedule(self, resource: Resource, event: events.Solved) -> None:
         resource.solution = event.solution or resource.solution
+        resource.table = event.table or resource.table
         resource.solve_error = event.error
         resource.sold_since_solve = 0
         resource.solved_at = event.at

@@ -10,6 +10,8 @@ def availability(nesting: Nesting, limits: Sequence[int | None], sold: Sequence[
     counted = sum(sold)
     if nesting == "theft":
         return [0 if limit is None else max(0, min(limit - counted, left)) for limit in limits]
+    if nesting == "partitioned":
+        return _blocks(limits, sold, left)
     available = []
     room = left
     for limit, own in zip(limits, sold, strict=True):
@@ -22,6 +24,17 @@ def availability(nesting: Nesting, limits: Sequence[int | None], sold: Sequence[
     return available
 
 
+def _blocks(limits: Sequence[int | None], sold: Sequence[int], left: int) -> list[int]:
+    available = []
+    counted = room_below = 0
+    for limit, own in zip(reversed(limits), reversed(sold), strict=True):
+        counted += own
+        room = room_below if limit is None else limit - counted
+        available.append(max(0, min(room - room_below, left)))
+        room_below = room
+    return available[::-1]
+
+
 def limits_from(
     nesting: Nesting, sellable: int, protected_above: Sequence[int | None], sold: Sequence[int]
 ) -> list[int | None]:
@@ -32,7 +45,9 @@ def limits_from(
     limits: list[int | None] = []
     sold_above = 0
     for protected, own in zip(protected_above, sold, strict=True):
+        if protected is not None and nesting == "partitioned":
+            protected = min(protected, sellable - sum(sold))  # A block cannot be smaller than its sales.
         limits.append(None if protected is None else sellable - protected - sold_above)
-        if nesting == "standard":
+        if nesting != "theft":
             sold_above += own
     return limits

@@ -1,12 +1,20 @@
-"""A resource's state, and what it has available."""
+"""A resource's state."""
 
 from msgspec import Struct, field
 
-from controller.inventory import nesting
 from controller.inventory.definition import Definition
 from controller.inventory.overrides import Action, Override
+from controller.inventory.prices import PriceTable
 from controller.inventory.solution import Limits, Solution
 from controller.inventory.units import Instant, Money
+
+
+class Boarding(Struct, frozen=True):
+    """Who came to a departure, and what it cost to turn some away."""
+
+    shows: int
+    denied: int
+    denied_cost: Money
 
 
 class Sales(Struct):
@@ -19,6 +27,8 @@ class Sales(Struct):
     refused: int = 0
     kept_closed: tuple[str, ...] = ()
     """Classes that an irreversible cancellation keeps closed until the next re-optimisation."""
+    counted: Boarding | None = None
+    """The operator's own count at departure, where one was given."""
 
 
 class Resource(Struct):
@@ -29,6 +39,8 @@ class Resource(Struct):
     limits: Limits = Limits()
     overrides: tuple[Override, ...] = ()
     departed: bool = False
+    table: PriceTable | None = None
+    """The one that `limits` names, until departure."""
 
     # The scheduler's working state. It decides no booking, so it is not in the journal.
     solution: Solution | None = None
@@ -43,7 +55,11 @@ class Resource(Struct):
 
     @property
     def sellable(self) -> int:
-        return self.definition.capacity
+        definition, limits = self.definition, self.limits
+        if not limits.capacity or definition.overbooking_rule == "none":
+            return definition.capacity
+        # In proportion, so that a cut in capacity holds even before new limits are published.
+        return definition.capacity * limits.sellable // limits.capacity
 
     @property
     def sold(self) -> int:
@@ -57,6 +73,22 @@ class Resource(Struct):
         by_class = self.sales.by_class
         return [by_class.get(fare_class.name, 0) for fare_class in self.definition.classes]
 
+    def span(self, now: Instant) -> int | None:
+        """The time left before departure."""
+        departs_at = self.definition.departs_at
+        return None if departs_at is None else departs_at - now
+
+    def boarding(self) -> Boarding:
+        """Without a count, everyone still booked came, so no-shows recorded late put the figures right."""
+        return self.sales.counted or self.board(self.sold)
+
+    def board(self, shows: int, denied: int | None = None, denied_cost: Money | None = None) -> Boarding:
+        if denied is None:
+            denied = max(0, shows - self.definition.capacity)
+        if denied_cost is None:
+            denied_cost = cost_of_denying(denied, self.definition.denied_cost, self.sales.revenue, self.sold)
+        return Boarding(shows, denied, denied_cost)
+
     def has_departed(self, now: Instant) -> bool:
         departs_at = self.definition.departs_at
         return self.departed or (departs_at is not None and departs_at <= now)
@@ -68,52 +100,9 @@ class Resource(Struct):
         """The overrides of one kind in force, oldest first."""
         return [o for o in self.overrides if o.action == action and not o.expired(now)]
 
-    def current_limits(self, now: Instant) -> list[int | None]:
-        """The published limits with any pins. A class that has none yet is closed."""
-        names = self.definition.names
-        if names == self.limits.classes:
-            limits = list(self.limits.values)
-        else:
-            published = dict(zip(self.limits.classes, self.limits.values, strict=True))
-            limits = [published.get(name) for name in names]
-        for pin in self.overridden("pin", now) if self.overrides else ():
-            limits = [pin.limit if pin.names(n) else limit for n, limit in zip(names, limits, strict=True)]
-        return limits
 
-    def within_limits(self, now: Instant) -> list[int]:
-        """Availability by the nesting formula alone."""
-        limits = self.current_limits(now)
-        return nesting.availability(self.definition.nesting, limits, self.sold_by_rank(), self.left)
-
-    def available(self, now: Instant) -> list[int]:
-        """The units that each class would sell to one request now."""
-        if not self.on_sale(now):
-            return [0] * len(self.definition.classes)
-        return self.available_if_on_sale(now)
-
-    def available_if_on_sale(self, now: Instant) -> list[int]:
-        available = self.within_limits(now)
-        if not self.overrides and not self.sales.kept_closed:
-            return available
-        for rank, name in enumerate(self.definition.names):
-            if self._forced("close", name, now):
-                available[rank] = 0
-            elif self._forced("open", name, now):
-                available[rank] = self.left
-            elif name in self.sales.kept_closed:
-                available[rank] = 0
-        return available
-
-    def closure(self, rank: int, now: Instant) -> str | None:
-        """Why a class is closed whatever its sales, as a refusal's reason; None where it is not."""
-        name = self.definition.classes[rank].name
-        if self._forced("close", name, now):
-            return "closed_by_override"
-        if self._forced("open", name, now):
-            return None
-        if name in self.sales.kept_closed or self.current_limits(now)[rank] is None:
-            return "class_closed"
-        return None
-
-    def _forced(self, action: Action, name: str, now: Instant) -> bool:
-        return any(o.action == action and o.names(name) and not o.expired(now) for o in self.overrides)
+def cost_of_denying(denied: int, unit_cost: Money | None, revenue: Money, sold: int) -> Money:
+    """With no cost given, those turned away are at least refunded, at the average price."""
+    if unit_cost is not None:
+        return denied * unit_cost
+    return denied * revenue // sold if sold else 0

@@ -3,7 +3,7 @@
 from msgspec import Struct
 
 from controller.inventory.resource import Resource
-from controller.inventory.units import SECOND, Instant
+from controller.inventory.units import DAY, SECOND, Instant
 
 RETRY_AFTER_FAILURE = 60 * SECOND
 
@@ -37,4 +37,7 @@ class Schedule(Struct, frozen=True):
         times = [o.expires_at for o in resource.overrides if o.expires_at is not None]
         if (departs_at := resource.definition.departs_at) is not None:
             times += [departs_at - span for span in self.checkpoints]
+            # What was protected for a class is released at its cut-off.
+            classes = resource.definition.classes
+            times += [departs_at - round(c.advance_days * DAY) for c in classes if c.advance_days]
         return times

@@ -26,6 +26,9 @@ class Solution(Struct, frozen=True):
     """False where the method gives limits outright, whatever has been sold."""
     withheld: int = 0
     """Units that not even the highest class may sell."""
+    scalings: tuple[str, ...] = ()
+    """The overrides that scaled the demand."""
+    cancel_rate: float | None = None
 
     @property
     def protected_above(self) -> list[int | None]:
@@ -41,6 +44,10 @@ class Limits(Struct, frozen=True):
     nesting: Nesting = "standard"
     classes: tuple[str, ...] = ()
     values: tuple[int | None, ...] = ()
+    capacity: int = 0
+    sellable: int = 0
+    table: str | None = None
+    """The digest of the bid prices in control. `values` are then only what those came to at first."""
 
     def fit(self, definition: Definition) -> bool:
         return self.version > 0 and self.nesting == definition.nesting and self.classes == definition.names

@@ -25,8 +25,12 @@ def to_instant(moment: datetime, zone: tzinfo = UTC) -> Instant:
     return (moment - _EPOCH) // _MICROSECOND
 
 
+def to_datetime(instant: Instant) -> datetime:
+    return _EPOCH + instant * _MICROSECOND
+
+
 def to_iso(instant: Instant) -> str:
-    return (_EPOCH + instant * _MICROSECOND).isoformat().replace("+00:00", "Z")
+    return to_datetime(instant).isoformat().replace("+00:00", "Z")
 
 
 def to_money(amount: Decimal) -> Money:

@@ -1,12 +1,15 @@
 """The daemon's decision and scheduling rules, on a virtual clock and a ledger in memory."""
 
 from collections.abc import Sequence
+from copy import copy
+
+from msgspec.structs import replace
 
 from controller.errors import BookctlError
 from controller.inventory.commands import Book, Booking, Cancel, Cancellation, CatalogueCommand
 from controller.inventory.decide import execute
 from controller.inventory.ledger import Ledger
-from controller.inventory.resource import Resource
+from controller.inventory.resource import Resource, Sales
 from controller.inventory.schedule import Schedule
 from controller.inventory.units import Instant
 from controller.planning.rehearse import rehearse
@@ -21,6 +24,13 @@ class Player:
         rehearse(self.ledger, catalogue, start)
         for resource in self.ledger.resources.values():
             _require_solved(resource)
+
+    def fork(self) -> "Player":
+        """A player that starts where this one, which has sold nothing, stands."""
+        fork = copy(self)
+        resources = {key: replace(resource, sales=Sales()) for key, resource in self.ledger.resources.items()}
+        fork.ledger = replace(self.ledger, resources=resources, bookings={}, cancellations={})
+        return fork
 
     def book(self, request: Book, now: Instant) -> Booking:
         self._catch_up(request.resources, now)

@@ -8,16 +8,16 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from controller.documents import values, views
-from controller.documents.requests import checked
+from controller.documents.fields import checked
 from controller.errors import InvalidInput
-from controller.files.inventory import Inventory
+from controller.files.inventory import Inventory, Sources
 from controller.files.log import Log, LogEntry
 from controller.files.table import Source
 from controller.inventory.commands import Book, Cancel
 from controller.inventory.schedule import Schedule
 from controller.inventory.units import to_decimal, to_money, to_number
 from controller.planning.checks import input_warnings
-from controller.replay.measures import Yardsticks, rom
+from controller.replay.measures import Season, outcome, rom
 from controller.replay.player import Player
 from controller.settings import Settings, load_settings
 
@@ -33,7 +33,7 @@ class Decision(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class ReplayResult:
-    """What a log earned. Revenue counts the units that neither cancelled nor failed to show."""
+    """What a log earned. Revenue is that of the units that showed, less the cost of denied service."""
 
     requests: int
     accepted: int
@@ -43,6 +43,11 @@ class ReplayResult:
     perfect_revenue: Decimal
     rom: float | None
     load_factor: float | None
+    spill: int
+    spoilage: int
+    dilution: Decimal
+    denied: int
+    denied_cost: Decimal
     cancellations: int
     no_shows: int
     ignored_cancellations: int
@@ -66,6 +71,9 @@ def replay_log(
     inventory: Source,
     *,
     curves: Source | None = None,
+    segments: Source | None = None,
+    past_demands: Source | None = None,
+    cancel_rates: Source | None = None,
     method: str | None = None,
     nesting: str | None = None,
     reoptimize: str | None = None,
@@ -77,8 +85,10 @@ def replay_log(
     every resource. `reoptimize` is an interval such as "6h", or "off" for the first solve only; the default
     is the daemon's setting.
     """
+    settings = load_settings(config)
+    tables = Inventory(Sources(inventory, curves, segments, past_demands, cancel_rates), settings.zone)
     return replay(
-        load_settings(config), log, inventory, curves, method=method, nesting=nesting, reoptimize=reoptimize
+        settings, log, tables, chosen_schedule(settings, reoptimize), method=method, nesting=nesting
     )
 
 
@@ -92,21 +102,17 @@ def chosen_schedule(settings: Settings, reoptimize: str | None) -> Schedule | No
 
 def replay(
     settings: Settings,
-    log_source: Source,
-    inventory_source: Source,
-    curves: Source | None,
-    *,
-    method: str | None,
-    nesting: str | None,
-    reoptimize: str | None,
+    source: Source,
+    inventory: Inventory,
+    schedule: Schedule | None,
     progress: Callable[[int, int], None] | None = None,
+    **forced: str | None,
 ) -> ReplayResult:
-    schedule = chosen_schedule(settings, reoptimize)
-    inventory = Inventory(inventory_source, curves, settings.zone)
-    log = Log(log_source, settings.zone)
+    log = Log(source, settings.zone)
     start = log.entries[0].at if log.entries else 0
     with inventory.naming_rows():
-        player = Player(inventory.commands(start, method=method, nesting=nesting), start, schedule)
+        given = {column: cell for column, cell in forced.items() if cell is not None}
+        player = Player(inventory.commands(start, given), start, schedule)
         run = _Run(player, inventory, log)
     for done, entry in enumerate(log.entries):
         if progress and done % _PROGRESS_EVERY == 0:
@@ -119,7 +125,7 @@ class _Run:
     def __init__(self, player: Player, inventory: Inventory, log: Log) -> None:
         self._player, self._inventory, self._table = player, inventory, log.table
         self._resources = player.ledger.resources
-        self._yardsticks = Yardsticks({key: r.definition.capacity for key, r in self._resources.items()})
+        self._season = Season({key: r.definition.capacity for key, r in self._resources.items()})
         self._counts: Counter[str] = Counter()
         self._unmatched: dict[str, int] = {}
 
@@ -145,8 +151,8 @@ class _Run:
             raise self._inventory.error(resource, None, "departs_at", "is needed to sell")
         if repeat:
             self._counts["repeats"] += 1
-        elif booking.refusal != "departed":
-            self._yardsticks.request(request.id, resource, request.quantity, booking.price)
+        else:
+            self._season.answered(booking)
 
     def _cancel(self, entry: LogEntry, request: Cancel) -> None:
         booking = self._player.ledger.bookings.get(request.booking)
@@ -155,7 +161,7 @@ class _Run:
             self._counts["unmatched"] += 1
             return
         try:
-            self._yardsticks.release(request.booking, request.quantity)
+            self._season.release(request.booking, request.quantity)
         except ValueError as error:
             raise self._table.error(entry.row, "quantity", str(error)) from None
         if booking.refusal:
@@ -181,10 +187,8 @@ class _Run:
         return [Decision(key, "rejected" if b.refusal else "accepted", b.refusal) for key, b in bookings]
 
     def result(self) -> ReplayResult:
-        resources, decisions = self._resources.values(), self._decisions()
-        revenue = sum(resource.sales.revenue for resource in resources)
-        no_control, perfect = self._yardsticks.no_control(), self._yardsticks.perfect()
-        capacity = sum(resource.definition.capacity for resource in resources)
+        decisions, total = self._decisions(), outcome(self._season.requests.values(), self._resources)
+        revenue, no_control, perfect = total.revenue, self._season.no_control(), self._season.perfect()
         rejected = sum(decision.reason is not None for decision in decisions)
         return ReplayResult(
             requests=len(decisions),
@@ -194,7 +198,12 @@ class _Run:
             no_control_revenue=to_decimal(no_control),
             perfect_revenue=to_decimal(perfect),
             rom=rom(revenue, no_control, perfect),
-            load_factor=sum(resource.sold for resource in resources) / capacity if capacity else None,
+            load_factor=total.load_factor,
+            spill=total.spill,
+            spoilage=total.spoilage,
+            dilution=to_decimal(total.dilution),
+            denied=total.denied,
+            denied_cost=to_decimal(total.denied_cost),
             cancellations=self._counts["cancellations"],
             no_shows=self._counts["no_shows"],
             ignored_cancellations=self._counts["ignored"],

@@ -2,18 +2,25 @@
 
 import logging
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from msgspec.structs import replace
 
-from controller.documents import views
+from controller.documents import values, views
+from controller.documents.fields import checked
 from controller.documents.requests import OverrideRequest
-from controller.documents.responses import LoadResult, OverrideResult, ResourceDocument, ResourceEffect
+from controller.documents.responses import (
+    CurveDocument,
+    LoadResult,
+    OverrideResult,
+    ResourceDocument,
+    ResourceEffect,
+)
 from controller.files.inventory import Inventory
-from controller.files.table import Source
-from controller.inventory.commands import CatalogueCommand, Define, LiftOverride, SetOverride
+from controller.forecast.curves import Curve
+from controller.inventory.commands import CatalogueCommand, Define, LiftOverride, SetCurve, SetOverride
 from controller.inventory.definition import Change
 from controller.inventory.resource import Resource
 from controller.inventory.units import Instant
@@ -31,6 +38,7 @@ class _Changed:
     answers: list[Any]
     resources: dict[str, Resource]
     effects: list[ResourceEffect]
+    classes_before: dict[str, tuple[str, ...]]
     now: Instant
 
 
@@ -41,11 +49,12 @@ def _change(service: Service, commands: Sequence[CatalogueCommand], *, dry_run: 
     now = service.clock()
     overriding = isinstance(commands[0], SetOverride | LiftOverride)
     before = [replace(r, sales=replace(r.sales)) for r in ledger.resources.values()] if overriding else []
+    names = {key: resource.definition.names for key, resource in ledger.resources.items()}
     answers, planned = rehearse(ledger, commands, now)
     pairs = [(old, ledger.resources[old.id]) for old in before]
     effects = [views.effect_document(old, new, now) for old, new in pairs if old.revision != new.revision]
     if dry_run:
-        return _Changed(answers, ledger.resources, effects, now)
+        return _Changed(answers, ledger.resources, effects, names, now)
 
     del ledger
     written = service.write([*commands, *planned], all_or_nothing=True)
@@ -55,11 +64,16 @@ def _change(service: Service, commands: Sequence[CatalogueCommand], *, dry_run: 
         reoptimizing.reoptimize(
             service, [r.id for r in resources if r.due_at is not None and r.due_at <= written.now]
         )
-    return _Changed(written.answers[: len(commands)], written.ledger.resources, effects, written.now)
+    return _Changed(written.answers[: len(commands)], written.ledger.resources, effects, names, written.now)
 
 
-def _warnings(resource: Resource, now: Instant) -> list[str]:
+def _warnings(changed: _Changed, resource_id: str) -> list[str]:
+    resource, now = changed.resources[resource_id], changed.now
     warnings = views.resource_warnings(resource) + input_warnings(resource.definition)
+    if removed := [
+        n for n in changed.classes_before.get(resource_id, ()) if n not in resource.definition.names
+    ]:
+        warnings.append(f"the classes left out were removed: {', '.join(removed)}")
     if resource.has_departed(now):
         warnings.append("departed, so it is not on sale")
     elif resource.overridden("freeze", now):
@@ -67,14 +81,13 @@ def _warnings(resource: Resource, now: Instant) -> list[str]:
     return warnings
 
 
-def load(service: Service, source: Source, curves: Source | None) -> LoadResult:
-    inventory = Inventory(source, curves, service.zone)
-    commands = inventory.commands(service.clock())
+def load(service: Service, inventory: Inventory, forced: Mapping[str, object] = {}) -> LoadResult:
+    commands = inventory.commands(service.clock(), forced)
     with inventory.naming_rows():
         changed = _change(service, commands)
     counts = Counter(changed.answers)
     ids = [command.change.id for command in commands if isinstance(command, Define)]
-    warnings = views.summarise_warnings((key, _warnings(changed.resources[key], changed.now)) for key in ids)
+    warnings = views.summarise_warnings((key, _warnings(changed, key)) for key in ids)
     return {
         "created": counts["created"],
         "updated": counts["updated"],
@@ -89,11 +102,16 @@ def define(service: Service, change: Change) -> tuple[ResourceDocument, bool]:
     changed = _change(service, [Define(change, service.clock())])
     resource = changed.resources[change.id]
     document = views.resource_document(resource, changed.now)
-    document["warnings"] = _warnings(resource, changed.now)
+    document["warnings"] = _warnings(changed, change.id)
     log.info("resource %r %s", change.id, changed.answers[0])
     for warning in views.resource_warnings(resource):
         log.warning("resource %r: %s", change.id, warning)
     return document, changed.answers[0] == "created"
+
+
+def set_curve(service: Service, name: str, curve: Curve) -> CurveDocument:
+    _change(service, [SetCurve(checked("curve", values.name, name), curve)])
+    return views.curve_document(name, curve)
 
 
 def set_override(service: Service, request: OverrideRequest) -> OverrideResult:

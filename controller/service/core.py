@@ -31,7 +31,7 @@ class Service:
         self.schedule = settings.reoptimize.schedule()
         self.database = Database(settings.database_url)
         try:
-            schema.prepare(self.database)
+            self.database_is_new = schema.prepare(self.database)
         except BaseException:
             self.close()
             raise

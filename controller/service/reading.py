@@ -3,8 +3,15 @@
 from collections.abc import Iterator
 
 from controller.documents import values, views
-from controller.documents.requests import SelectionRequest, checked
-from controller.documents.responses import BookingDocument, OverrideStatus, ResourceDocument, ResourcePage
+from controller.documents.fields import checked
+from controller.documents.requests import SelectionRequest
+from controller.documents.responses import (
+    BookingDocument,
+    CurveDocument,
+    OverrideStatus,
+    ResourceDocument,
+    ResourcePage,
+)
 from controller.errors import unknown
 from controller.inventory.commands import Booking
 from controller.inventory.resource import Resource
@@ -49,6 +56,14 @@ def resources(service: Service, request: SelectionRequest) -> Iterator[ResourceD
         yield from page["resources"]
         if (after := page["next"]) is None:
             return
+
+
+def curve(service: Service, name: str) -> CurveDocument:
+    with service.database.snapshot() as connection:
+        found = queries.curves(connection).get(name)
+    if found is None:
+        raise unknown("curve", name)
+    return views.curve_document(name, found)
 
 
 def booking(service: Service, booking_id: str) -> BookingDocument:

@@ -1,7 +1,8 @@
 """Connections to SQLite, PostgreSQL and MariaDB, set up to behave alike."""
 
 import contextlib
-from pathlib import Path
+import os
+from collections.abc import Iterator
 from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, event, make_url
@@ -40,7 +41,9 @@ def parse_url(text: str) -> URL:
     if url.get_backend_name() == "sqlite":
         if url.database in (None, "", ":memory:"):
             raise InvalidInput("database_url: needs a file; a database in memory would lose its bookings")
-        return url.set(database=str(Path(str(url.database)).expanduser().absolute()))
+        if url.host:
+            raise InvalidInput("database_url: SQLite needs three slashes, or four before an absolute path")
+        return url.set(database=os.path.abspath(os.path.expanduser(str(url.database))))  # noqa: PTH100, PTH111
     if not url.database and url.get_backend_name() == "mysql":
         raise InvalidInput("database_url: needs the name of a database after the host")
     return url
@@ -56,8 +59,27 @@ def describe_url(url: URL) -> str:
 
 def open_engine(url: URL, *, writing: bool) -> Engine:
     """Writers see each row as last committed once they hold its lock. Readers see one snapshot."""
-    if url.get_backend_name() == "sqlite":
-        return _sqlite_engine(url, writing)
+    with _checking_options():
+        engine = (_sqlite_engine if url.get_backend_name() == "sqlite" else _server_engine)(url, writing)
+
+    @event.listens_for(engine, "do_connect")
+    def connect(dialect: Any, _record: object, arguments: Any, options: Any) -> Any:
+        with _checking_options():
+            return dialect.connect(*arguments, **options)
+
+    return engine
+
+
+@contextlib.contextmanager
+def _checking_options() -> Iterator[None]:
+    try:
+        yield
+    except (ArgumentError, TypeError, ValueError) as error:
+        problem = str(error).splitlines()[0]
+        raise InvalidInput(f"database_url: has a part that the driver cannot use: {problem}") from None
+
+
+def _server_engine(url: URL, writing: bool) -> Engine:
     engine = create_engine(
         url,
         isolation_level="READ COMMITTED" if writing else "REPEATABLE READ",

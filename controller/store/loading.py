@@ -29,7 +29,7 @@ def load_ledger(connection: Connection, commands: Sequence[c.Command], now: Inst
             cancelled.add(command.booking)
         elif isinstance(command, c.Publish):
             wanted.add(command.definition.id)
-        elif isinstance(command, c.ReportFailure | c.Depart):
+        elif isinstance(command, c.ReportFailure | c.Depart | c.Close):
             wanted.add(command.resource)
         else:
             catalogue.append(command)

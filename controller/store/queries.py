@@ -11,7 +11,7 @@ from controller.inventory.events import JournalEvent
 from controller.inventory.overrides import OverrideRecord, Selection
 from controller.inventory.resource import Resource
 from controller.inventory.units import Instant
-from controller.store import rows
+from controller.store import price_tables, rows
 from controller.store import tables as t
 
 T = TypeVar("T")
@@ -44,9 +44,15 @@ def take_lock(connection: Connection, name: str) -> int:
     return counter
 
 
+def _with_tables(connection: Connection, found: Iterable[rows.Row]) -> list[Resource]:
+    listed = [rows.resource_from(row) for row in found]
+    price_tables.attach(connection, listed)
+    return listed
+
+
 def resources(connection: Connection, ids: Iterable[str], *, lock: bool = False) -> dict[str, Resource]:
     found = by_keys(connection, _RESOURCES_LOCKED if lock else _RESOURCES, ids)
-    return {row.id: rows.resource_from(row) for row in found}
+    return {resource.id: resource for resource in _with_tables(connection, found)}
 
 
 def bookings(connection: Connection, ids: Iterable[str]) -> dict[str, Booking]:
@@ -97,13 +103,22 @@ def resource_ids(connection: Connection, selection: Selection, *, departed: bool
     return list(connection.scalars(statement))
 
 
+def departed_ids(connection: Connection, selection: Selection, now: Instant) -> list[str]:
+    """Whether or not a daemon has closed them yet."""
+    column = t.resources.c
+    gone = or_(column.departed, column.departs_at <= now)
+    return list(
+        connection.scalars(select(column.id).where(gone, *_selected(selection, None)).order_by(column.id))
+    )
+
+
 def resource_page(
     connection: Connection, selection: Selection, after: str | None, limit: int
 ) -> list[Resource]:
     statement = select(t.resources).where(*_selected(selection, None)).order_by(t.resources.c.id).limit(limit)
     if after is not None:
         statement = statement.where(t.resources.c.id > after)
-    return [rows.resource_from(row) for row in connection.execute(statement)]
+    return _with_tables(connection, connection.execute(statement))
 
 
 def due_ids(connection: Connection, now: Instant, interval: int) -> list[str]:
@@ -141,6 +156,13 @@ def journal(
         statement = statement.where(column.kind.in_(kinds))
     found = [(row.seq, rows.event_from(row)) for row in connection.execute(statement)]
     return found[::-1] if after is None else found
+
+
+def sales_journal(connection: Connection, resource_ids: Sequence[str]) -> list[JournalEvent]:
+    """The requests, cancellations and no-shows of some resources, in order."""
+    column = t.events.c
+    statement = select(column.data).where(column.resource.in_(resource_ids), column.booking.is_not(None))
+    return [rows.event_from(row) for row in connection.execute(statement.order_by(column.seq))]
 
 
 def journal_length(connection: Connection) -> int:

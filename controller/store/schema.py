@@ -55,9 +55,10 @@ def _revision_once_created(database: Database) -> str | None:
         return current_revision(database)
 
 
-def prepare(database: Database) -> None:
-    """Create a new database, and refuse one that this release cannot use as it is."""
+def prepare(database: Database) -> bool:
+    """Create a new database, and refuse one that this release cannot use as it is. Returns whether it is new."""
     revision = _revision_once_created(database)
+    is_new = revision is None
     if state_of(revision) in ("empty", "older"):
         # Asked again under the lock: another process may be part of the way through creating it.
         revision = _migrate(database, "head", only_if_empty=True)
@@ -67,6 +68,7 @@ def prepare(database: Database) -> None:
             f"database {database.name} has schema {revision} and this release needs {revisions()[-1]}: "
             "stop any daemon, back the database up, and run `bookctl db upgrade`"
         )
+    return is_new
 
 
 def upgrade(database: Database, target: str = "head") -> tuple[str | None, str | None]:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sqlalchemy import BigInteger, Boolean, Column, Index, Integer, MetaData, String, Table, Text
+from sqlalchemy import BigInteger, Boolean, Column, Index, Integer, LargeBinary, MetaData, String, Table, Text
 from sqlalchemy.dialects import mysql
 
 # Binary collations: `abc`, `ABC` and `abc ` are three keys, sorted alike in Python and in each database.
@@ -60,6 +60,13 @@ resources = _table(
     Index("bookctl_resources_series", "series", "departs_at"),
     Index("bookctl_resources_due", "due_at"),
     Index("bookctl_resources_solved", "solved_at"),
+)
+
+price_tables = _table(
+    "price_tables",
+    Column("resource", Key, primary_key=True),
+    Column("digest", Key, nullable=False),
+    Column("content", LargeBinary().with_variant(mysql.LONGBLOB(), "mysql", "mariadb"), nullable=False),
 )
 
 bookings = _table(

@@ -9,7 +9,7 @@ from sqlalchemy import ColumnElement, Connection, Table, bindparam, func, select
 
 from controller.inventory import events as e
 from controller.inventory.ledger import Ledger
-from controller.store import queries, rows
+from controller.store import price_tables, queries, rows
 from controller.store import tables as t
 
 MOST_DIFFERENCES = 100
@@ -47,6 +47,7 @@ def verify(connection: Connection, progress: Callable[[int, int], None]) -> Find
         ledger = Ledger()
         findings.note(_rebuild(connection, ledger, t.events.c.resource.in_(chunk)))
         findings.note(_compare_sales(connection, ledger, chunk))
+        findings.note(price_tables.differences(connection, ledger.resources.values()))
         findings.resources += len(chunk)
         findings.bookings += len(ledger.bookings)
         cancellations += len(ledger.cancellations)

@@ -15,7 +15,7 @@ from controller.inventory.decide import execute
 from controller.inventory.ledger import Ledger
 from controller.inventory.schedule import Schedule
 from controller.inventory.units import Instant
-from controller.store import queries, rows
+from controller.store import price_tables, queries, rows
 from controller.store import tables as t
 from controller.store.database import Database
 from controller.store.loading import load_ledger
@@ -46,6 +46,7 @@ def write(
             t.curves: set(ledger.curves),
             t.overrides: set(ledger.overrides),
         }
+        tables = {key: resource.table for key, resource in ledger.resources.items()}
         # Read after the locks, so that a request that waited for them cannot book a departed resource.
         now = clock()
         answers: list[Any] = []
@@ -61,6 +62,7 @@ def write(
             happened += events
         _save_resources(connection, ledger, happened, stored[t.resources])
         _save_records(connection, ledger, happened, stored)
+        price_tables.save(connection, ledger.resources, tables)
         # Last, since every other writer waits from here until the commit.
         _append(connection, [event for event in happened if not isinstance(event, e.Solved)])
         return Written(answers, ledger, now)

@@ -1,0 +1,115 @@
+"""How real departures went, from the journal, by series and period."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import tzinfo
+
+from controller.documents.requests import Period, ReportRequest
+from controller.documents.responses import Report, ReportRow
+from controller.inventory.events import JournalEvent, Released, Requested, subjects
+from controller.inventory.resource import Resource
+from controller.inventory.units import MONEY_SCALE, Instant, Money, to_datetime, to_number
+from controller.replay.measures import Outcome, Season, outcome, rom
+from controller.service.core import Progress, Service, no_progress
+from controller.store import queries
+
+_FORMATS = {"day": "%Y-%m-%d", "week": "%G-W%V", "month": "%Y-%m", "year": "%Y"}
+_RESOURCES_AT_ONCE = 100
+
+
+@dataclass
+class _Totals:
+    departures: int = 0
+    outcome: Outcome = field(default_factory=Outcome)
+    no_control: Money = 0
+    perfect: Money = 0
+    # Over the departures that have a distance.
+    distant_revenue: Money = 0
+    served_distance: float = 0
+    available_distance: float = 0
+
+    def add(self, resource: Resource, own: Outcome, no_control: Money, perfect: Money) -> None:
+        self.departures += 1
+        self.outcome += own
+        self.no_control += no_control
+        self.perfect += perfect
+        if distance := resource.definition.distance:
+            self.distant_revenue += own.revenue
+            self.served_distance += own.served * distance
+            self.available_distance += own.capacity * distance
+
+    def row(self, series: str | None, period: str | None) -> ReportRow:
+        total = self.outcome
+        return {
+            "series": series,
+            "period": period,
+            "departures": self.departures,
+            "capacity": total.capacity,
+            "served": total.served,
+            "load_factor": total.load_factor,
+            "revenue": to_number(total.revenue),
+            "yield": _per(total.revenue, total.served),
+            "revenue_per_available_unit": _per(total.revenue, total.capacity),
+            "yield_per_distance": _per(self.distant_revenue, self.served_distance),
+            "revenue_per_available_unit_distance": _per(self.distant_revenue, self.available_distance),
+            "spill": total.spill,
+            "spoilage": total.spoilage,
+            "dilution": to_number(total.dilution),
+            "denied": total.denied,
+            "denied_cost": to_number(total.denied_cost),
+            "no_control_revenue": to_number(self.no_control),
+            "perfect_revenue": to_number(self.perfect),
+            "rom": rom(total.revenue, self.no_control, self.perfect),
+        }
+
+
+def _per(money: Money, units: float) -> float | None:
+    return money / MONEY_SCALE / units if units else None
+
+
+def _period(departs_at: Instant | None, by: Period, zone: tzinfo) -> str | None:
+    if by == "all" or departs_at is None:
+        return None
+    return to_datetime(departs_at).astimezone(zone).strftime(_FORMATS[by])
+
+
+def report(service: Service, request: ReportRequest, progress: Progress = no_progress) -> Report:
+    groups: dict[tuple[str | None, str | None], _Totals] = defaultdict(_Totals)
+    total = _Totals()
+    for resource, season in _seasons(service, request, progress):
+        figures = (
+            outcome(season.requests.values(), {resource.id: resource}),
+            season.no_control(),
+            season.perfect(),
+        )
+        definition = resource.definition
+        for totals in (
+            groups[definition.series, _period(definition.departs_at, request.by, service.zone)],
+            total,
+        ):
+            totals.add(resource, *figures)
+    ordered = sorted(groups, key=lambda key: (key[0] or "", key[1] or ""))
+    return {"rows": [groups[key].row(*key) for key in ordered], "total": total.row(None, None)}
+
+
+def _seasons(
+    service: Service, request: ReportRequest, progress: Progress
+) -> Iterator[tuple[Resource, Season]]:
+    now = service.clock()
+    with service.database.snapshot() as connection:
+        ids = queries.departed_ids(connection, request.selection(service.zone), now)
+        for done, chunk in enumerate(queries.chunks(ids, _RESOURCES_AT_ONCE)):
+            progress(done * _RESOURCES_AT_ONCE, len(ids))
+            resources = queries.resources(connection, chunk)
+            seasons = {key: Season({key: each.definition.capacity}) for key, each in resources.items()}
+            for event in queries.sales_journal(connection, chunk):
+                _tell(seasons[str(subjects(event)[0])], event)
+            yield from ((resources[key], season) for key, season in seasons.items())
+
+
+def _tell(season: Season, event: JournalEvent) -> None:
+    if isinstance(event, Requested):
+        season.answered(event.booking)
+    elif isinstance(event, Released):
+        season.release(event.cancellation.request.booking, event.cancellation.freed)
