@@ -19,6 +19,9 @@ import pytest
 from sqlalchemy import NullPool, create_engine, text
 
 from controller.cli.main import main
+from controller.files.inventory import Inventory, Sources
+from controller.inventory.units import to_instant
+from controller.replay.opening import opening_limits
 from controller.store.engines import parse_url
 
 ROOT = Path(__file__).parents[1]
@@ -26,6 +29,14 @@ START = datetime(2027, 1, 1, tzinfo=UTC)
 DEPARTS = START + timedelta(days=100)
 FAR_OFF = "2999-01-01T00:00:00Z"
 BOOKCTL = [sys.executable, "-m", "controller"]
+
+FOUR = {"fares": [1050, 950, 699, 520], "mean": [17.3, 45.1, 39.6, 34.0], "sd": [5.8, 15.0, 13.2, 11.3]}
+FIVE = {"fares": [100, 60, 40, 35, 15], "mean": [15, 40, 50, 55, 120]}
+FIIG = {
+    "fares": [1200, 1000, 800, 600, 400, 200],
+    "mean": [31.2, 10.9, 14.8, 19.9, 26.9, 36.3],
+    "sd": [11.2, 6.6, 7.7, 8.9, 10.4, 12],
+}
 
 
 class Clock:
@@ -62,6 +73,14 @@ def fixed(limits, **columns):
 def certain(capacity=20, protect=12, **columns):
     """Two classes where EMSR-b protects exactly the demand to come of the first."""
     return inventory(capacity, [200, 100], mean=[protect, 50], sd=0, **columns)
+
+
+def solve_all(rows, **tables):
+    return opening_limits(Inventory(Sources(rows, **tables), UTC), to_instant(START), lambda *_: None)
+
+
+def solve(capacity, fares, **columns):
+    return solve_all(inventory(capacity, fares, **columns))[0]
 
 
 def column(document, name):

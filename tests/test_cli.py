@@ -54,11 +54,25 @@ def test_overrides_from_the_command_line(loaded):
     pin = ["override", "pin", "--series", "XY", "--class", "2", "--limit", 3, "--reason", "fair", "--id", "o"]
     assert "8 -> 3" in bookctl(*pin, "--dry-run").stdout
     assert bookctl_json("override", "list") == {"overrides": []}
-    assert bookctl_json(*pin, "--expires", "2d", "--author", "ana")["expires_at"]
+    first, again = (bookctl_json(*pin, "--expires", "2d", "--author", "ana")["expires_at"] for _ in range(2))
+    assert first == again
     assert "pin 2 at 3 (ana: fair)" in bookctl("show", "R").stdout
     assert "is lifted" in bookctl("override", "lift", "o").stdout
     assert "lifted" in bookctl("override", "list", "--all").stdout
     assert "override_removed" in bookctl("history").stdout
+
+
+def test_no_output_replaces_the_database_or_an_input(loaded):
+    assert "is a database" in bookctl("export", "bookctl.db", code=2).stderr
+    bookctl("export", "log.csv")
+    assert (
+        "also an input"
+        in bookctl(
+            "replay", "log.csv", "--inventory", "inventory.csv", "--decisions", "log.csv", code=2
+        ).stderr
+    )
+    assert bookctl("verify").stderr == ""
+    assert "created a new database" in bookctl("verify", "--database-url", "sqlite:///typo.db").stderr
 
 
 def test_verify_exits_1_on_a_difference(loaded, sqlite_url):
@@ -137,7 +151,8 @@ def script(name, *arguments):
 
 
 def test_the_admin_scripts(loaded):
-    script("scale_for_event.py", "XY", "2999-01-01", "2999-01-01", 0.5, "--reason", "storm")
+    for _ in range(2):
+        script("scale_for_event.py", "XY", "2999-01-01", "2999-01-01", 0.5, "--reason", "storm")
     assert column(bookctl_json("show", "R"), "limit") == [20, 14]
     bookctl("book", "R", "--class", "2", "--quantity", 12)
     assert script("close_when_full.py", "XY", "--load-factor", 0.7) == ""
@@ -153,4 +168,6 @@ def test_the_example_files_load_and_replay():
     examples = ROOT / "config"
     tables = [examples / "inventory.csv", "--curves", examples / "curves.csv"]
     assert bookctl_json("load", *tables, "--config", examples / "bookctl.toml")["warnings"] == []
+    for kind, method in (("segments", "choice"), ("past-demands", "empirical"), ("cancel-rates", "emsr-b")):
+        bookctl("load", *tables, f"--{kind}", examples / "methods" / f"{kind}.csv", "--method", method)
     assert bookctl_json("replay", examples / "log.csv", "--inventory", *tables)["rom"] > 0

@@ -7,29 +7,10 @@ import pytest
 from scipy import stats
 
 from controller import InvalidInput
-from controller.files.inventory import Inventory
-from controller.inventory.units import to_instant
 from controller.optimize.fractile import fractile
 from controller.optimize.revenue import expected_revenue
-from controller.replay.opening import opening_limits
 from tests import model
-from tests.support import START, column, inventory
-
-FOUR = {"fares": [1050, 950, 699, 520], "mean": [17.3, 45.1, 39.6, 34.0], "sd": [5.8, 15.0, 13.2, 11.3]}
-FIVE = {"fares": [100, 60, 40, 35, 15], "mean": [15, 40, 50, 55, 120]}
-FIIG = {
-    "fares": [1200, 1000, 800, 600, 400, 200],
-    "mean": [31.2, 10.9, 14.8, 19.9, 26.9, 36.3],
-    "sd": [11.2, 6.6, 7.7, 8.9, 10.4, 12],
-}
-
-
-def solve_all(rows):
-    return opening_limits(Inventory(rows, None, START.tzinfo), to_instant(START), lambda *_: None)
-
-
-def solve(capacity, fares, **columns):
-    return solve_all(inventory(capacity, fares, **columns))[0]
+from tests.support import FIIG, FIVE, FOUR, column, inventory, solve, solve_all
 
 
 @pytest.mark.parametrize(("low", "exact", "rounded_down"), [(40, 24.67, 25), (50, 50, 50), (60, 75.33, 76)])

@@ -6,7 +6,7 @@ import pytest
 
 from controller import InvalidInput
 from controller.files import text
-from controller.files.inventory import Inventory
+from controller.files.inventory import Inventory, Sources
 from controller.files.writing import replacing
 
 CLEAN = "resource,capacity,class,fare,mean\nZürich,1200,Y,1050.5,17.3\nZürich,1200,Q,99,4\n"
@@ -16,7 +16,7 @@ CLEAN = "resource,capacity,class,fare,mean\nZürich,1200,Y,1050.5,17.3\nZürich,
 def read(tmp_path):
     def commands(content, zone=UTC):
         (tmp_path / "in.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return Inventory("in.csv", None, zone).commands(0)
+        return Inventory(Sources("in.csv"), zone).commands(0)
 
     return commands
 
@@ -92,3 +92,9 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
     with pytest.raises(ZeroDivisionError), replacing("out.csv") as file:
         file.write(f"new {1 / 0}")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_an_ordinary_extra_column_is_not_taken_for_a_slip(read):
+    assert read("resource,capacity,routing,service\nR,1,direct,full\n")[0].change.settings == {"capacity": 1}
+    with pytest.raises(InvalidInput, match="did you mean 'mean'"):
+        read("resource,capacity,maen\nR,1,2\n")

@@ -173,3 +173,43 @@ def test_openapi_describes_the_routes(http):
     ]
     assert {"reason", "available"} <= set(refusal["schema"]["required"])
     assert "class" in document["components"]["schemas"]["BookingRequest"]["properties"]
+
+
+def test_a_mistyped_route_creates_no_resource(http):
+    assert reason_of(http.put("/v1/resources/A/forcast", json={"capacity": 1}), 404)
+    assert http.put("/v1/resources/A%2FB", json={"capacity": 1}).json()["id"] == "A/B"
+
+
+def test_a_methods_inputs_quotes_explanations_and_closing(daemon, http, flight):
+    path = f"/v1/resources/{flight}"
+    points = [{"days_before": 0, "share_to_come": 0}, {"days_before": 30, "share_to_come": 1}]
+    assert http.put("/v1/curves/late", json={"points": points}).json() == http.get("/v1/curves/late").json()
+    inputs = {
+        "method": "choice",
+        "segments": [{"segment": "any", "classes": ["Y", "Q"], "mean": 30, "curve": "late"}],
+        "past_demands": [{"Y": 7, "Q": 40}, {"Y": 7, "Q": 30}],
+        "cancel_rates": [{"days_before": 10, "cancel_rate": 0.2}],
+    }
+    stored = http.put(path, json=inputs).json()
+    assert (stored["past_demands"], stored["cancel_rates"]) == (
+        inputs["past_demands"],
+        inputs["cancel_rates"],
+    )
+    assert http.get("/v1/quote", params={"resource": flight, "quantity": 2}).json()["class"] == "Y"
+    assert column(http.put(path, json={"method": "empirical", "overbooking": "rate"}).json(), "limit") == [
+        25,
+        18,
+    ]
+    assert http.get(f"{path}/explain", params={"class": "Y"}).json()["trade_off"]["class"] == "Y"
+    assert "past_demands: is required" in http.put(path, json={"past_demands": None}).json()["detail"]
+
+    daemon.book(f"{flight}-a", "Y", flight, quantity=25)
+    boarding = http.post(f"{path}/close", json={"shows": 22, "denied_cost": 900}).json()["boarding"]
+    assert boarding == {"shows": 22, "denied": 2, "denied_cost": 900}
+    report = http.get("/v1/report", params={"series": flight.split(":")[0]}).json()
+    assert report["total"]["revenue"] == 22 * 200 - 900
+
+
+def test_the_log_holds_only_the_daemons_own_lines(daemon, flight):
+    daemon.book(f"{flight}-a", "Y", flight)
+    assert {line.split()[1] for line in daemon.log.read_text().splitlines()} <= {"INFO", "WARNING"}

@@ -152,7 +152,7 @@ def test_bad_inventory_is_refused_by_row_and_column(ctl, rows, message):
     ("points", "message"),
     [
         ([(10, 0.5), (5, 0.7)], "row 2, share_to_come: rises towards departure"),
-        ([(10, 1), (10, 0.7)], "row 2, days_before: 10 is also in row 1"),
+        ([(10, 1), (10, 0.7)], "row 2, days_before: 10 is given twice"),
         ([(10, 70)], "row 1, share_to_come: must be at most 1"),
     ],
 )
@@ -181,3 +181,16 @@ def test_resources_are_listed_past_a_page_and_by_series(stored):
     stored.load([row for key in ids for row in fixed([5], resource=key)])
     assert [resource["id"] for resource in stored.resources()] == sorted(ids)
     assert [resource["id"] for resource in stored.resources(series="a7")] == ["a7:2027-04-11"]
+
+
+def test_a_class_left_out_is_removed_with_a_warning(ctl):
+    ctl.load(certain())
+    assert ctl.load(certain()[1:])["warnings"] == ["R: the classes left out were removed: 1"]
+
+
+def test_an_sd_or_a_time_alone_amends_the_forecast(ctl):
+    ctl.load(certain())
+    shown = ctl.update(
+        "R", classes=[{"class": "1", "as_of": START - timedelta(days=100)}, {"class": "2", "sd": None}]
+    )
+    assert (column(shown, "to_come"), column(shown, "sd")) == ([6, 50], [0, None])

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support import available, certain, column, fixed, kinds, limits
+from tests.support import available, certain, column, fixed, inventory, kinds, limits
 
 LIMITS = [100, 73, 12, 4, 0]
 REQUESTS = [(2, 5), (5, 2), (1, 2), (1, 4), (3, 3), (4, 3), (2, 3), (4, 3), (1, 3), (2, 2)]
@@ -79,8 +79,23 @@ def test_a_run_that_reopens_nothing_is_not_journalled(ctl):
     ctl.book("b", "R", "1")
     ctl.cancel("b")
     before = kinds(ctl)
-    assert ctl.reoptimize("R")["outcome"] == "unchanged"
+    assert column(ctl.reoptimize("R"), "closed") == [False, False]
     assert kinds(ctl) == before
+
+
+def test_partitioned_blocks_share_nothing(ctl):
+    ctl.load(fixed([10, 6, 4], nesting="partitioned"))
+    assert available(ctl) == [4, 2, 4]
+    ctl.book("a", "R", "1", quantity=4)
+    ctl.book("b", "R", "3")
+    assert (available(ctl), ctl.book("c", "R", "1")["reason"]) == ([0, 2, 3], "limit_reached")
+
+
+def test_partitioned_blocks_are_cut_afresh_from_the_units_left(ctl):
+    ctl.load(inventory(20, [300, 200, 100], mean=[5, 8, 50], sd=0, nesting="partitioned"))
+    ctl.book("a", "R", "1", quantity=4)
+    ctl.book("b", "R", "3", quantity=6)
+    assert column(ctl.reoptimize("R"), "available") == [5, 5, 0]
 
 
 @pytest.mark.parametrize(

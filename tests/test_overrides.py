@@ -175,3 +175,29 @@ def test_a_mistaken_override_is_refused(ctl, arguments, message):
     with pytest.raises(InvalidInput, match=message):
         ctl.override(**WHO | arguments)
     assert ctl.overrides(include_ended=True) == []
+
+
+def test_a_lifted_close_does_not_live_on_through_an_irreversible_cancellation(ctl):
+    ctl.load(certain(cancellation="irreversible"))
+    ctl.override("freeze", "R", **WHO)
+    ctl.book("a", "R", "1")
+    closing = ctl.override("close", "R", **WHO)
+    ctl.cancel("a")
+    ctl.lift(closing["id"])
+    assert available(ctl) == [20, 8]
+
+
+def test_the_newest_pin_wins_over_an_older_selection_entered_later(ctl, clock):
+    ctl.load(departures(10, 20))
+    ctl.override("pin", series="XY", to_date="2027-03-15", fare_class="2", limit=15, **WHO)
+    clock.advance(hours=1)
+    ctl.override("pin", "XY:2027-03-20", fare_class="2", limit=2, **WHO)
+    assert column(ctl.update("XY:2027-03-20", departs_at="2027-03-12"), "limit") == [20, 2]
+    assert ctl.verify()["ok"]
+
+
+def test_a_frozen_resource_still_closes_a_class_that_loses_money(ctl):
+    ctl.load(certain())
+    ctl.override("freeze", "R", **WHO)
+    ctl.load(certain(cost=[0, 150]))
+    assert ctl.book("a", "R", "2")["reason"] == "class_closed"

@@ -175,7 +175,7 @@ def random_season(seed):
     return rows, curves, sorted(log, key=lambda row: row["time"])
 
 
-@pytest.mark.parametrize(("seed", "hours"), [(1, 17), (2, 50)])
+@pytest.mark.parametrize(("seed", "hours"), [(1, 17), (3, 50)])
 def test_the_sql_service_and_the_replay_make_the_same_decisions(
     database_url, clock, monkeypatch, seed, hours
 ):

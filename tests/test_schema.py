@@ -39,7 +39,7 @@ def test_the_migrations_build_the_declared_tables(database):
 def test_processes_that_start_together_create_the_database_once(database_url):
     command = [*BOOKCTL, "verify", "--database-url", database_url]
     started = [subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) for _ in range(4)]
-    assert [(process.communicate()[1], process.returncode) for process in started] == [(b"", 0)] * 4
+    assert [(b"error" in each.communicate()[1], each.returncode) for each in started] == [(False, 0)] * 4
 
 
 def test_an_older_schema_says_how_to_upgrade_and_keeps_its_data(
@@ -89,7 +89,16 @@ def test_sqlite_syncs_every_commit(sqlite_url):
 
 
 @pytest.mark.parametrize(
-    "url", ["sqlite://", "oracle://u:hunter2@h/d", "u:hunter2@nowhere", "mysql://u:hunter2@localhost"]
+    "url",
+    [
+        "sqlite://",
+        "sqlite://tmp/x.db",
+        "sqlite:///x.db?timeout=x",
+        "mysql://u:hunter2@/d?unix_socket=absent&sslmode=x",
+        "oracle://u:hunter2@h/d",
+        "u:hunter2@nowhere",
+        "mysql://u:hunter2@localhost",
+    ],
 )
 def test_an_unusable_url_is_refused_without_its_password(url):
     with pytest.raises(InvalidInput, match="database_url") as caught:

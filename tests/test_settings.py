@@ -3,7 +3,7 @@ import re
 import pytest
 
 import controller
-from controller import InvalidInput
+from controller import InvalidInput, methods
 from controller.settings import Settings, load_settings
 from tests.support import ROOT
 
@@ -65,6 +65,6 @@ def test_the_example_file_gives_every_setting_at_its_default():
 
 def test_every_public_name_resolves_and_is_documented():
     manual = (ROOT / "docs" / "python.md").read_text()
-    methods = [name for name in vars(controller.Controller) if not name.startswith("_")]
+    calls = [name for name in vars(controller.Controller) if not name.startswith("_")]
     assert [name for name in controller.__all__ if not getattr(controller, name) or name not in manual] == []
-    assert [name for name in methods if f"`{name}(" not in manual] == []
+    assert [name for name in calls + methods.__all__ if f"`{name}(" not in manual] == []
