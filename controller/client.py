@@ -1,7 +1,7 @@
 """The public Python API. It works on the database itself, with or without a daemon running."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any, Self
@@ -59,12 +59,13 @@ class Controller:
         inventory: Source,
         *,
         curves: Source | None = None,
+        products: Source | None = None,
         segments: Source | None = None,
         past_demands: Source | None = None,
         cancel_rates: Source | None = None,
     ) -> responses.LoadResult:
         """Create or update resources, all or nothing. Each table is a path, or rows as dicts."""
-        sources = Sources(inventory, curves, segments, past_demands, cancel_rates)
+        sources = Sources(inventory, curves, segments, past_demands, cancel_rates, products)
         return changing.load(self._service, Inventory(sources, self._service.zone))
 
     def update(self, resource: str, **fields: Any) -> responses.ResourceDocument:
@@ -96,15 +97,26 @@ class Controller:
     def book(
         self,
         id: str,
-        resource: str,
+        resource: str | Sequence[str] | None = None,
         fare_class: str | None = None,
         *,
         quantity: int = 1,
         price: Decimal | float | str | None = None,
+        product: str | None = None,
+        series: str | None = None,
+        first_night: date | str | None = None,
+        nights: int | None = None,
     ) -> responses.AnswerDocument:
-        """Ask for units. A refusal is an answer: its "decision" is "rejected", with a "reason"."""
-        fields = {"id": id, "resource": resource, "class": fare_class, "quantity": quantity, "price": price}
-        return selling.book(self._service, parse(requests.BookingRequest, fields).command())
+        """Ask for units of a resource, several, a product or a stay. A refusal is an answer, with a "reason"."""
+        trip = {
+            "resource": resource,
+            "product": product,
+            "series": series,
+            "first_night": first_night,
+            "nights": nights,
+        }
+        fields = {"id": id, "class": fare_class, "quantity": quantity, "price": price}
+        return selling.book(self._service, parse(requests.BookingRequest, trip | fields).command())
 
     def cancel(
         self, booking: str, *, quantity: int | None = None, id: str | None = None, no_show: bool = False
@@ -116,9 +128,12 @@ class Controller:
     def booking(self, id: str) -> responses.BookingDocument:
         return reading.booking(self._service, id)
 
-    def quote(self, resource: str, *, quantity: int = 1) -> responses.Quote:
-        """What a party could book now, and at what lowest price."""
-        return quoting.quote(self._service, resource, quantity)
+    def quote(
+        self, resource: str | Sequence[str] | None = None, fare_class: str | None = None, **trip: Any
+    ) -> responses.Quote:
+        """What a party could book now, and at what lowest price. It takes the keywords of `book`."""
+        request = parse(requests.TripRequest, {"resource": resource, "class": fare_class, **trip})
+        return quoting.quote(self._service, request.book(""))
 
     def explain(self, resource: str, fare_class: str | None = None) -> responses.Explanation:
         return explaining.explain_stored(self._service, resource, fare_class)

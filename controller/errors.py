@@ -48,6 +48,12 @@ class InvalidField(InvalidInput):
         self.resource, self.fare_class, self.field, self.problem = resource, fare_class, field, problem
 
 
+class InvalidProduct(InvalidInput):
+    def __init__(self, product: str, field: str, problem: str) -> None:
+        super().__init__(f"product {product!r}, {field}: {problem}")
+        self.product, self.field, self.problem = product, field, problem
+
+
 def unknown(kind: str, name: str) -> NotFound:
     return NotFound(f"there is no {kind} {name!r}", reason=f"unknown_{kind}")
 

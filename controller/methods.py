@@ -5,8 +5,9 @@ Protection levels are one fewer than the classes and unrounded; an infinite one 
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from controller.optimize.methods import dynamic as _dynamic
 from controller.optimize.methods import emsr_b_mr as _emsr_b_mr
 from controller.optimize.methods import find_method
 from controller.optimize.problem import Floats, Problems
-from controller.planning.solve import rounded
+from controller.planning.levels import rounded
 
 __all__ = [
     "adjusted_fares",
@@ -40,6 +41,8 @@ __all__ = [
     "overbook_by_service_level",
 ]
 
+T = TypeVar("T")
+
 _Numbers: TypeAlias = Sequence[float]
 _Spreads: TypeAlias = Sequence[float | None] | None
 
@@ -50,8 +53,14 @@ def _real(field: str, value: object, highest: float) -> float:
     return checked(field, partial(values.real, highest=highest), value)
 
 
+def _listed(field: str, given: Iterable[T]) -> list[T]:
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise InvalidInput(f"{field}: must be a list, not {values.quoted(given)}")
+    return list(given)
+
+
 def _vector(field: str, given: Iterable[object], highest: float, size: int | None = None) -> Floats:
-    vector = np.array([_real(field, value, highest) for value in given], dtype=float)
+    vector = np.array([_real(field, value, highest) for value in _listed(field, given)], dtype=float)
     if not vector.size or size not in (None, vector.size):
         raise InvalidInput(f"{field}: needs {size or 'at least one'} values, not {vector.size}")
     return vector
@@ -69,21 +78,12 @@ def _problem(
 ) -> Problems:
     fare = _fares(fares)
     mean = _vector("means", means, values.MAX_DEMAND, fare.size)
-    spreads = [None] * fare.size if sds is None else list(sds)
+    spreads = [None] * fare.size if sds is None else _listed("sds", sds)
     sd = _vector("sds", [0 if each is None else each for each in spreads], values.MAX_DEMAND, fare.size)
     poisson = np.array([each is None for each in spreads])
     climbing = np.zeros_like(fare) if buy_up is None else _vector("buy_up", buy_up, 1, fare.size)
-    variance = np.where(poisson, mean, sd**2)
-    no_capacity = np.zeros(1)
-    return Problems(
-        no_capacity,
-        no_capacity,
-        fare[None],
-        mean[None],
-        variance[None],
-        poisson[None],
-        climbing[None],
-        fare[None] * np.nan,
+    return replace(
+        Problems.of_one(fare, mean, np.where(poisson, mean, sd**2), poisson), buy_up=climbing[None]
     )
 
 
@@ -148,10 +148,7 @@ def empirical(fares: _Numbers, past_demands: Iterable[_Numbers], capacity: int) 
     past = np.array([_vector("past_demands", row, values.MAX_DEMAND, fare.size) for row in past_demands])
     if not 0 < len(past) <= values.MAX_PAST_DEPARTURES:
         raise InvalidInput(f"past_demands: needs 1 to {values.MAX_PAST_DEPARTURES:,} departures")
-    unused = np.zeros((1, fare.size))
-    return _levels(
-        "empirical", Problems(units, units, fare[None], unused, unused, unused > 0, unused, unused, [past])
-    )
+    return _levels("empirical", replace(_problem(fares, past[0].tolist()), left=units, past_demands=[past]))
 
 
 def booking_limits(
@@ -161,7 +158,10 @@ def booking_limits(
     if rounding not in ("nearest", "down", "up"):
         raise InvalidInput(f"rounding: must be nearest, down or up, not {rounding!r}")
     units = checked("capacity", values.whole, capacity)
-    levels = _vector("protection", [0, *(min(level, units) for level in protection)], units)
+    finite = [units if level == np.inf else level for level in _listed("protection", protection)]
+    levels = np.minimum(_vector("protection", [0, *finite], 10**12), units)
+    if (np.diff(levels[np.array([0, *protection]) < np.inf]) < 0).any():
+        raise InvalidInput("protection: must not fall from one class to the next")
     return [int(units - level) for level in rounded(levels, rounding)]
 
 

@@ -34,7 +34,7 @@ def routes(service: Service, desk: Desk) -> APIRouter:
         log.debug("booking %r: %s", request.id, answer["reason"] or "accepted")
         if answer["reason"] is None:
             return JSONResponse(answer, 201)
-        detail = f"{answer['quantity']} requested in class {answer['class']}, {answer['available']} available"
+        detail = f"{answer['quantity']} requested, {answer['available']} available on {answer['refused_by']}"
         return problem(409, answer["reason"], detail, answer)
 
     async def release(booking: str, request: CancelRequest | None, *, no_show: bool) -> CancellationDocument:

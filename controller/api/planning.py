@@ -1,13 +1,19 @@
-"""Routes for quotes, curves and reports."""
+"""Routes for quotes, products, curves and reports."""
 
 from typing import Annotated
 
 from fastapi import APIRouter, Query
 
 from controller.api.problems import documented
-from controller.documents.requests import CurveRequest, ReportRequest, booking_curve
-from controller.documents.responses import CurveDocument, Quote, Report
-from controller.documents.values import MAX_UNITS
+from controller.documents.fields import parse
+from controller.documents.requests import (
+    CurveRequest,
+    ProductRequest,
+    ReportRequest,
+    TripRequest,
+    booking_curve,
+)
+from controller.documents.responses import CurveDocument, ProductDocument, Quote, Report
 from controller.service import changing, quoting, reading, reporting
 from controller.service.core import Service
 
@@ -16,9 +22,36 @@ def routes(service: Service) -> APIRouter:
     router = APIRouter(prefix="/v1")
 
     @router.get("/quote", tags=["bookings"], responses=documented({404: "Unknown resource"}))
-    def quote(resource: str, quantity: Annotated[int, Query(ge=1, le=MAX_UNITS)] = 1) -> Quote:
+    def quote(
+        resource: Annotated[list[str] | None, Query(description="Repeat it for each leg of a trip.")] = None,
+        product: str | None = None,
+        series: str | None = None,
+        first_night: str | None = None,
+        nights: int | None = None,
+        fare_class: Annotated[str | None, Query(alias="class")] = None,
+        quantity: int = 1,
+        price: str | None = None,
+    ) -> Quote:
         """What a party could book now, and at what lowest price. It holds nothing."""
-        return quoting.quote(service, resource, quantity)
+        legs = resource[0] if resource and len(resource) == 1 else resource
+        trip = {
+            "resource": legs,
+            "product": product,
+            "series": series,
+            "first_night": first_night,
+            "nights": nights,
+        }
+        request = parse(TripRequest, trip | {"class": fare_class, "quantity": quantity, "price": price})
+        return quoting.quote(service, request.book(""))
+
+    @router.put("/products/{id:path}", tags=["resources"])
+    def put_product(id: str, request: ProductRequest) -> ProductDocument:
+        """Create or replace a product. Its network is re-optimised."""
+        return changing.set_product(service, request.change(id, service.zone))
+
+    @router.get("/products/{id:path}", tags=["resources"], responses=documented({404: "Unknown product"}))
+    def read_product(id: str) -> ProductDocument:
+        return reading.product(service, id)
 
     @router.put("/curves/{name:path}", tags=["resources"])
     def put_curve(name: str, request: CurveRequest) -> CurveDocument:

@@ -9,8 +9,9 @@ import typer
 from controller.cli import render
 from controller.cli.invocation import FromDate, Invocation, Series, ToDate, command
 from controller.cli.offline import Method, Reoptimize
+from controller.cli.sources import further_inputs
 from controller.cli.terminal import cell, progress_bar, say, table, warn
-from controller.errors import InvalidInput, unknown
+from controller.errors import InvalidInput
 
 if TYPE_CHECKING:
     from controller.documents.responses import Explanation, Report
@@ -18,13 +19,14 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 _CUSTOMERS = "Customers"
+_PRODUCTS_SHOWN = 60
 
 
 def _rate(help_text: str, highest: float = 1) -> Any:
     return typer.Option(help=help_text, min=0, max=highest, rich_help_panel=_CUSTOMERS)
 
 
-@command(app, inventory_files=True, context_settings={"allow_extra_args": True})
+@command(app, takes=further_inputs, context_settings={"allow_extra_args": True})
 def simulate(
     run: Invocation,
     inventory: Path,
@@ -73,7 +75,7 @@ def simulate(
             forced={} if buy_up is None else {"buy_up": buy_up},
         )
         if log is not None:
-            with replacing(log, [inventory, *run.files.values()]) as file:
+            with replacing(log, [inventory, *run.taken.values()]) as file:
                 write_rows(file, COLUMNS, log_rows(simulation.market, simulation.market.draw(seed, 0)))
             simulation.warnings += simulation.log_warnings()
         result = simulation.run(runs, workers, progress)
@@ -87,12 +89,16 @@ def _comparison(result: dict[str, Any]) -> None:
     keys += ("spoilage", "dilution", "spill", "denied")
     headings = ("method", "revenue", "se", "vs first", "se", "ROM", "load", *keys[7:])
     table(headings, ([row[key] for key in keys] for row in result["methods"]))
+    if result["net_of_cost"]:
+        say("Money is net of the classes' costs")
+    if result["perfect_is_bound"]:
+        say(render.BOUND_NOTE)
     say(
         f"No control earns {cell(result['no_control_revenue'])}, perfect hindsight {cell(result['perfect_revenue'])}"
     )
 
 
-@command(app, inventory_files=True)
+@command(app, takes=further_inputs)
 def explain(
     run: Invocation,
     resource: str,
@@ -108,15 +114,13 @@ def explain(
     from controller.service.core import system_clock
 
     if inventory is None:
-        if method or any(run.files.values()):
+        if method or any(run.taken.values()):
             raise InvalidInput("--method and further inputs go with --inventory")
         run.emit(explaining.explain_stored(run.service, resource, fare_class), _explanation)
         return
     now = system_clock()
     ledger, _ = opening_ledger(run.inventory(inventory), now, {"method": method} if method else {})
-    if resource not in ledger.resources:
-        raise unknown("resource", resource)
-    run.emit(explaining.explanation(ledger.resources[resource], ledger.curves, now, fare_class), _explanation)
+    run.emit(explaining.explanation(ledger, resource, now, fare_class), _explanation)
 
 
 def _explanation(document: "Explanation") -> None:
@@ -131,6 +135,35 @@ def _explanation(document: "Explanation") -> None:
     say(
         f"bid price {cell(document['bid_price'])}, expected revenue to come {cell(document['expected_revenue'])}"
     )
+    if document["dual"] is not None:
+        say(f"dual {cell(document['dual'])}; the revenue is this leg's share of the linear program's bound")
+    if document["classes"]:
+        _steps(document)
+    if products := document["products"]:
+        say()
+        columns = (
+            "product",
+            "fare",
+            "dare",
+            "to_come",
+            "allocation",
+            "bucket",
+            "available",
+            "reason",
+            "refused_by",
+        )
+        rows: list[dict[str, Any]] = [dict(row) for row in products[:_PRODUCTS_SHOWN]]
+        table(
+            [name.replace("_", " ").replace("dare", "DARE") for name in columns],
+            ([r[c] for c in columns] for r in rows),
+        )
+        if products[_PRODUCTS_SHOWN:]:
+            say(f"and {len(products) - _PRODUCTS_SHOWN:,} more, which --json lists")
+    render.resource_overrides(document["overrides"])
+    _trade_off(document)
+
+
+def _steps(document: "Explanation") -> None:
     say()
     steps = ("pooled_mean", "pooled_sd", "pooled_fare", "next_fare")
     table(
@@ -160,10 +193,17 @@ def _explanation(document: "Explanation") -> None:
             for row in document["classes"]
         ),
     )
-    if document["method"] != "emsr-b":
+    for row in document["classes"]:
+        if "own_level" in (own := row["steps"]):
+            say(
+                f"{row['class']}: {cell(own['own_level'])} for itself, {cell(own['higher_levels'])} for those above"
+            )
+    if document["method"] != "emsr-b" and document["dual"] is None:
         levels = (cell(row["steps"]["emsr_b"]) for row in document["classes"][:-1])
         say(f"EMSR-b would protect {', '.join(levels) or 'nothing'}")
-    render.resource_overrides(document["overrides"])
+
+
+def _trade_off(document: "Explanation") -> None:
     if trade_off := document["trade_off"]:
         say()
         say(f"As the protection for {trade_off['class']} and above moves, with low fares booking first:")
@@ -221,3 +261,5 @@ def _report(result: "Report") -> None:
     columns |= {name: name for name in ("spill", "spoilage", "dilution", "denied")} | {"rom": "ROM"}
     rows: list[dict[str, Any]] = [*map(dict, result["rows"]), {**result["total"], "series": "total"}]
     table(list(columns.values()), ([row[key] for key in columns] for row in rows))
+    if result["total"]["perfect_is_bound"]:
+        say(render.BOUND_NOTE)

@@ -9,13 +9,14 @@ import typer
 from controller.cli import render
 from controller.cli.invocation import FromDate, Invocation, Series, ToDate, command
 from controller.cli.offline import Method
+from controller.cli.sources import further_inputs
 from controller.cli.terminal import progress_bar, say, table, warn
 from controller.errors import InvalidInput
 
 app = typer.Typer()
 
 
-@command(app, inventory_files=True)
+@command(app, takes=further_inputs)
 def load(run: Invocation, inventory: Path, method: Method = None) -> None:
     """Create or update resources from a file, all or nothing, and compute their limits."""
     from controller.service import changing
@@ -26,7 +27,10 @@ def load(run: Invocation, inventory: Path, method: Method = None) -> None:
     warn(result["warnings"])
     run.emit(
         result,
-        lambda r: say(f"{r['created']:,} created, {r['updated']:,} updated, {r['unchanged']:,} unchanged"),
+        lambda r: say(
+            f"{r['created']:,} created, {r['updated']:,} updated, {r['unchanged']:,} unchanged"
+            + (f"; {r['products']:,} products new or changed" if r["products"] else "")
+        ),
     )
 
 
@@ -45,14 +49,6 @@ def update(
     change = parse(ResourceRequest, assignments(settings)).change(resource, run.service.zone)
     reading.find_resource(run.service, resource)
     run.emit(changing.define(run.service, change)[0], render.resource)
-
-
-@command(app)
-def quote(run: Invocation, resource: str, quantity: int = 1) -> None:
-    """Say what a party could book now, and at what lowest price."""
-    from controller.service import quoting
-
-    run.emit(quoting.quote(run.service, resource, quantity), render.quote)
 
 
 @command(app)
@@ -94,15 +90,52 @@ def list_resources(
     run.emit({"resources": found}, lambda _: render.resources(found))
 
 
-@command(app)
+Trip = Annotated[str | None, typer.Argument(metavar="RESOURCE", help="Join a trip's legs with +.")]
+FareClass = Annotated[str | None, typer.Option("--class", help="Optional with --price, or if there is one.")]
+Price = Annotated[
+    str | None, typer.Option(help="What one unit pays for the whole trip. The default is the fare.")
+]
+Product = Annotated[str | None, typer.Option(help="Instead of a resource.")]
+StaySeries = Annotated[
+    str | None, typer.Option("--series", help="For a stay, with --first-night and --nights.")
+]
+FirstNight = Annotated[str | None, typer.Option(metavar="DATE")]
+
+
+def _trip(
+    resource: Trip = None,
+    fare_class: FareClass = None,
+    quantity: int = 1,
+    price: Price = None,
+    product: Product = None,
+    series: StaySeries = None,
+    first_night: FirstNight = None,
+    nights: int | None = None,
+) -> dict[str, object]:
+    stay = {"series": series, "first_night": first_night, "nights": nights}
+    return {
+        "resource": resource,
+        "class": fare_class,
+        "quantity": quantity,
+        "price": price,
+        "product": product,
+        **stay,
+    }
+
+
+@command(app, takes=_trip)
+def quote(run: Invocation) -> None:
+    """Say what a party could book now and at what lowest price, or which leg would refuse it."""
+    from controller.documents.fields import parse
+    from controller.documents.requests import TripRequest
+    from controller.service import quoting
+
+    run.emit(quoting.quote(run.service, parse(TripRequest, run.taken).book("")), render.quote)
+
+
+@command(app, takes=_trip)
 def book(
     run: Invocation,
-    resource: str,
-    fare_class: Annotated[
-        str | None, typer.Option("--class", help="Optional with --price, or if there is one.")
-    ] = None,
-    quantity: int = 1,
-    price: Annotated[str | None, typer.Option(help="What one unit pays. The default is the fare.")] = None,
     booking: Annotated[str | None, typer.Option("--id", help="Makes the request safe to repeat.")] = None,
 ) -> None:
     """Ask for units. Exits 1 if the request is refused."""
@@ -110,10 +143,9 @@ def book(
     from controller.documents.requests import BookingRequest, new_id
     from controller.service import selling
 
-    fields = {"resource": resource, "class": fare_class, "quantity": quantity, "price": price}
-    request = parse(BookingRequest, {"id": new_id() if booking is None else booking, **fields})
+    request = parse(BookingRequest, {"id": new_id() if booking is None else booking, **run.taken})
     answer = selling.book(run.service, request.command())
-    verdict = f"refused ({answer['reason']})" if answer["reason"] else "accepted"
+    verdict = f"refused by {answer['refused_by']} ({answer['reason']})" if answer["reason"] else "accepted"
     what = render.request(answer)
     run.emit(answer, lambda a: say(f"Booking {a['id']} {verdict}: {what}; {a['available']} available"))
     if answer["reason"]:

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from controller.cli.sources import further_inputs
 from controller.cli.terminal import complain
 
 if TYPE_CHECKING:
@@ -44,7 +43,7 @@ class Invocation:
     timezone: str | None = None
     as_json: bool = False
     extra_arguments: list[str] = field(default_factory=list)
-    files: dict[str, Path | None] = field(default_factory=dict)
+    taken: dict[str, Any] = field(default_factory=dict)
     cleanup: ExitStack = field(default_factory=ExitStack)
 
     def settings(self, **flags: Any) -> "Settings":
@@ -65,7 +64,7 @@ class Invocation:
     def inventory(self, path: Path) -> "Inventory":
         from controller.files.inventory import Inventory, Sources
 
-        return Inventory(Sources(path, **self.files), self.settings().zone)
+        return Inventory(Sources(path, **self.taken), self.settings().zone)
 
     def emit(self, document: T, render: Callable[[T], None]) -> None:
         if self.as_json:
@@ -94,22 +93,29 @@ def common_options(
 
 
 def command(
-    app: typer.Typer, name: str | None = None, *, inventory_files: bool = False, **registration: Any
+    app: typer.Typer,
+    name: str | None = None,
+    *,
+    takes: Callable[..., dict[str, Any]] | None = None,
+    **registration: Any,
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Register a function whose first parameter is the Invocation, adding shared options to its own."""
+    """Register a function whose first parameter is the Invocation, adding shared options to its own.
+
+    `takes` declares a group of parameters; what it returns for them becomes `Invocation.taken`.
+    """
     common = inspect.signature(common_options).parameters
-    files = inspect.signature(further_inputs).parameters if inventory_files else {}
+    shared = inspect.signature(takes).parameters if takes else {}
 
     def register(function: Callable[..., None]) -> Callable[..., None]:
         def run(**arguments: Any) -> None:
             invocation = common_options(**{key: arguments.pop(key) for key in common})
-            invocation.files = {key: arguments.pop(key) for key in files}
+            invocation.taken = takes(**{key: arguments.pop(key) for key in shared}) if takes else {}
             with invocation.cleanup:
                 function(invocation, **arguments)
 
         own = list(inspect.signature(function).parameters.values())[1:]
         parameters = [
-            each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *files.values(), *common.values())
+            each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *shared.values(), *common.values())
         ]
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {each.name: each.annotation for each in parameters}

@@ -7,10 +7,11 @@ import typer
 
 from controller.cli import render
 from controller.cli.invocation import Invocation, command
+from controller.cli.sources import further_inputs
 from controller.cli.terminal import cell, progress_bar, say, warn
 
 if TYPE_CHECKING:
-    from controller.documents.responses import OpeningDocument
+    from controller.documents.responses import Opening
 
 app = typer.Typer()
 
@@ -20,7 +21,7 @@ Reoptimize = Annotated[
 ]
 
 
-@command(app, inventory_files=True)
+@command(app, takes=further_inputs)
 def optimize(
     run: Invocation,
     inventory: Path,
@@ -41,13 +42,13 @@ def optimize(
     forced = {"method": method, "rounding": rounding}
     with progress_bar("Optimising") as progress:
         source = run.inventory(inventory)
-        resources = opening_limits(source, now, progress, {k: v for k, v in forced.items() if v})
+        opening = opening_limits(source, now, progress, {k: v for k, v in forced.items() if v})
     warn(source.warnings)
-    run.emit({"resources": resources}, lambda _: _limits(resources))
+    run.emit(opening, _limits)
 
 
-def _limits(resources: list["OpeningDocument"]) -> None:
-    for position, document in enumerate(resources):
+def _limits(opening: "Opening") -> None:
+    for position, document in enumerate(opening["resources"]):
         if position:
             say()
         say(
@@ -55,9 +56,14 @@ def _limits(resources: list["OpeningDocument"]) -> None:
             f"bid price {cell(document['bid_price'])}, expected revenue {cell(document['expected_revenue'])}"
         )
         render.classes(document)
+    if opening["lp_bound"] is not None:
+        say()
+        say(
+            f"The linear program bounds the network's revenue at {cell(opening['lp_bound'])}, shared out above"
+        )
 
 
-@command(app, inventory_files=True)
+@command(app, takes=further_inputs)
 def replay(
     run: Invocation,
     log: Path,
@@ -77,7 +83,7 @@ def replay(
         tables = run.inventory(inventory)
         result = replaying.replay(settings, log, tables, schedule, progress, method=method, nesting=nesting)
     if decisions is not None:
-        with replacing(decisions, [log, inventory, *run.files.values()]) as file:
+        with replacing(decisions, [log, inventory, *run.taken.values()]) as file:
             write_rows(file, replaying.Decision._fields, result.decisions)
     warn(result.warnings)
     run.emit(replaying.result_document(result), _replayed)
@@ -85,7 +91,12 @@ def replay(
 
 def _replayed(document: dict[str, Any]) -> None:
     render.score(document)
-    say(", ".join(f"{key} {cell(document[key])}" for key in ("spill", "spoilage", "dilution", "denied")))
+    say(
+        ", ".join(
+            f"{key} {cell(document[key])}"
+            for key in ("spill", "spoilage", "dilution", "denied", "contribution")
+        )
+    )
     say(
         f"{document['cancellations']:,} cancellations and {document['no_shows']:,} no-shows; "
         f"{document['ignored_cancellations']:,} more were of rejected requests"

@@ -8,6 +8,8 @@ from controller.cli.terminal import cell, say, table, warn
 if TYPE_CHECKING:
     from controller.documents import responses
 
+BOUND_NOTE = "Perfect revenue is only the linear program's bound, so ROM may be understated"
+
 _EFFECTS_SHOWN = 50
 
 
@@ -44,22 +46,31 @@ def resource_overrides(documents: Sequence["responses.OverrideDocument"]) -> Non
 
 def quote(document: "responses.Quote") -> None:
     party = f"{document['resource']}, party of {document['quantity']}"
-    say(
-        f"{party}: {document['class']} at {cell(document['price'])}"
-        if document["bookable"]
-        else f"{party}: no class is open"
-    )
+    if document["bookable"]:
+        say(f"{party}: {document['product'] or document['class'] or 'open'} at {cell(document['price'])}")
+    else:
+        say(f"{party}: refused by {document['refused_by']} ({document['reason']})")
+    where = f" in class {document['floor_class']}" if document["floor_class"] else ""
     floor = (
-        "" if document["floor_price"] is None else f"; any price from {document['floor_price']} is accepted"
+        ""
+        if document["floor_price"] is None
+        else f"; any price from {document['floor_price']} is accepted{where}"
     )
     say(f"bid price {cell(document['bid_price'])}{floor}")
-    table(
-        ("class", "fare", "available"),
-        ((c["class"], float(c["fare"]), c["available"]) for c in document["classes"]),
-    )
+    if document["classes"]:
+        table(
+            ("class", "fare", "available"),
+            ((c["class"], float(c["fare"]), c["available"]) for c in document["classes"]),
+        )
+    if document["legs"][1:]:
+        rows = ((g["resource"], g["bid_price"], g["dual"], g["dare"], g["room"]) for g in document["legs"])
+        table(("leg", "bid price", "dual", "DARE", "room"), rows)
 
 
 def classes(document: "responses.ResourceDocument") -> None:
+    warn(f"{document['id']}: {warning}" for warning in document["warnings"])
+    if not document["classes"]:
+        return
     table(
         ("class", "fare", "to come", "protection", "limit", "sold", "available"),
         (
@@ -75,7 +86,6 @@ def classes(document: "responses.ResourceDocument") -> None:
             for row in document["classes"]
         ),
     )
-    warn(f"{document['id']}: {warning}" for warning in document["warnings"])
 
 
 def resources(documents: Sequence["responses.ResourceDocument"]) -> None:
@@ -150,6 +160,16 @@ def override_result(result: "responses.OverrideResult") -> None:
         for row in effect["classes"]
         if (row["limit_before"], row["available_before"]) != (row["limit"], row["available"])
     ]
+    moved += [
+        (
+            effect["resource"],
+            "bid price",
+            f"{cell(effect['bid_price_before'])} -> {cell(effect['bid_price'])}",
+            "",
+        )
+        for effect in result["effects"]
+        if not effect["classes"] and effect["bid_price_before"] != effect["bid_price"]
+    ]
     if moved:
         table(("resource", "class", "limit", "available"), moved[:_EFFECTS_SHOWN])
     if len(moved) > _EFFECTS_SHOWN:
@@ -157,7 +177,8 @@ def override_result(result: "responses.OverrideResult") -> None:
 
 
 def request(answer: Mapping[str, Any]) -> str:
-    return f"{answer['quantity']} in {answer['class']} at {cell(answer['price'])}"
+    what = answer["product"] or answer["class"] or answer["resource"]
+    return f"{answer['quantity']} in {what} at {cell(answer['price'])}"
 
 
 def events(page: "responses.EventPage") -> None:
@@ -175,10 +196,10 @@ def _summary(event: str, data: Mapping[str, Any]) -> str:
         case "book":
             return f"{data['id']}: {request(data)}, {data['reason'] or 'accepted'}"
         case "cancel" | "no_show":
-            return f"{data['booking']}: {data['freed']} freed in {data['class']}, {data['remaining']} left"
+            return f"{data['booking']}: {data['freed']} freed, {data['remaining']} left"
         case "limits":
             limits = ", ".join(f"{row['class']} {row['limit']}" for row in data["classes"])
-            return f"version {data['version']} by {data['method']}: {limits}"
+            return f"version {data['version']} by {data['method']}: {limits or 'dual ' + cell(data['dual'])}"
         case "resource":
             return (
                 f"changed {', '.join(data['changed'])}"
@@ -202,6 +223,8 @@ def score(document: Mapping[str, Any]) -> None:
         ("", "revenue", "gain %"),
         ((name, float(amount), 100 * (amount / base - 1) if base else None) for name, amount in earnings),
     )
+    if document.get("perfect_is_bound"):
+        say(BOUND_NOTE)
     rom = "none (there was no opportunity)" if document["rom"] is None else f"{document['rom']:.3f}"
     load = "none" if document["load_factor"] is None else f"{document['load_factor']:.1%}"
     say(f"ROM {rom}, load factor {load}")

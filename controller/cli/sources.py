@@ -8,6 +8,9 @@ import typer
 _PANEL = "Further inputs"
 
 Curves = Annotated[Path | None, typer.Option(help="Booking curves.", rich_help_panel=_PANEL)]
+Products = Annotated[
+    Path | None, typer.Option(help="Trips and stays over several resources.", rich_help_panel=_PANEL)
+]
 Segments = Annotated[
     Path | None, typer.Option(help="Choosing customers, for `choice`.", rich_help_panel=_PANEL)
 ]
@@ -21,8 +24,11 @@ CancelRates = Annotated[
 
 def further_inputs(
     curves: Curves = None,
+    products: Products = None,
     segments: Segments = None,
     past_demands: PastDemands = None,
     cancel_rates: CancelRates = None,
-) -> None:
-    """Declares the options. Their names are the fields of `Sources`."""
+) -> dict[str, Path | None]:
+    """The keys are the fields of `Sources`."""
+    side_tables = {"segments": segments, "past_demands": past_demands, "cancel_rates": cancel_rates}
+    return {"curves": curves, "products": products, **side_tables}

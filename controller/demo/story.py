@@ -101,7 +101,7 @@ def _sell(
         if answer["reason"] != "departed":
             season.request(
                 arrival.booking,
-                arrival.resource,
+                (arrival.resource,),
                 arrival.seats,
                 arrival.fare.price * MONEY_SCALE,
                 accepted[arrival.booking],
@@ -111,7 +111,7 @@ def _sell(
 
     final = daemon.call("GET", "/v1/resources")["resources"]
     revenue = sum(resource["revenue"] for resource in final)
-    no_control, perfect = season.no_control(), season.perfect()
+    no_control, perfect = season.no_control().total(), season.perfect()[0].total()
     return {
         "requests": len(accepted),
         "accepted": sum(accepted.values()),

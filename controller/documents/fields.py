@@ -46,6 +46,19 @@ def _up_to(highest: float) -> WithJsonSchema:
 
 Name = Annotated[str, _check(values.name), _string(values.MAX_NAME)]
 ResourceId = Annotated[str, _check(values.resource_id), _string(values.MAX_NAME)]
+_NAME_SCHEMA = {"type": "string", "minLength": 1, "maxLength": values.MAX_NAME}
+Legs = Annotated[
+    tuple[str, ...],
+    _check(values.legs),
+    WithJsonSchema(
+        {
+            "anyOf": [
+                {"type": "array", "items": _NAME_SCHEMA, "minItems": 1, "maxItems": values.MAX_LEGS},
+                {"type": "string"},
+            ]
+        }
+    ),
+]
 Text = Annotated[str, _check(values.text), _string(values.MAX_TEXT)]
 MethodName = Annotated[str, _check(values.method), _string(values.MAX_NAME)]
 Units = Annotated[int, _check(values.whole), WithJsonSchema(_bounds("integer", 0, values.MAX_UNITS))]

@@ -37,6 +37,10 @@ def _data(event: events.JournalEvent) -> dict[str, Any]:
             return {"changed": list(event.changed), **_definition(event.definition)}
         case events.CurveSet():
             return dict(views.curve_document(event.name, event.curve))
+        case events.ProductSet():
+            return dict(views.product_document(event.product))
+        case events.ProductsChanged():
+            return {"products": event.count}
         case events.CurveChanged():
             return {"curve": event.name}
         case events.OverrideSet() | events.OverrideAttached():
@@ -64,6 +68,7 @@ def _limits(event: events.Published) -> dict[str, Any]:
         "sellable": solution.sellable,
         "cancel_rate": solution.cancel_rate,
         "bid_prices": event.limits.table,
+        "dual": views.number_or_none(solution.dual),
         "solved_at": to_iso(solution.at),
         "overrides": list(event.overrides),
         "classes": [

@@ -23,6 +23,7 @@ from controller.documents.fields import (
     Demand,
     Distance,
     Factor,
+    Legs,
     MethodName,
     Moment,
     Name,
@@ -39,6 +40,7 @@ from controller.forecast.curves import Curve
 from controller.inventory.commands import Book, Cancel, Close, LiftOverride
 from controller.inventory.definition import CancellationRule, Change, Control, Nesting, Overbooking, Rounding
 from controller.inventory.overrides import Action, Override, Selection
+from controller.inventory.products import Product, ProductChange, nights_of
 from controller.inventory.units import to_instant
 
 
@@ -46,17 +48,70 @@ def new_id() -> str:
     return secrets.token_hex(8)
 
 
-class BookingRequest(Request):
-    id: Name = Field(description="Yours to choose. Sending it again gives the first answer again.")
-    resource: ResourceId
+class TripRequest(Request):
+    """Give one of: `resource`; `resources`; `product`; `series` with `first_night` and `nights`."""
+
+    resource: Legs | None = None
+    resources: Legs | None = None
+    product: Name | None = None
+    series: Name | None = None
+    first_night: Day | None = None
+    nights: Quantity | None = Field(None, description="The default is 1.")
     fare_class: Name | None = Field(
         None, alias="class", description="Optional with a price, or if there is one class."
     )
     quantity: Quantity = 1
-    price: Price | None = Field(None, description="What one unit pays. The default is the fare.")
+    price: Price | None = Field(
+        None, description="What one unit pays for the whole trip. The default is the fare."
+    )
+
+    @model_validator(mode="after")
+    def _one_trip(self) -> Self:
+        if sum(way is not None for way in (self.resource, self.resources, self.product, self.series)) != 1:
+            raise ValueError("resource: is required, or else just one of resources, product and series")
+        if (self.series is None) != (self.first_night is None) or (self.nights and self.series is None):
+            raise ValueError("first_night: goes with series, and so does nights")
+        if (self.nights or 1) > values.MAX_LEGS:
+            raise ValueError(f"nights: must be at most {values.MAX_LEGS}")
+        return self
+
+    def book(self, booking: str) -> Book:
+        legs = self.resource or self.resources or ()
+        if self.series is not None and self.first_night is not None:
+            legs = nights_of(self.series, self.first_night, self.nights or 1)
+        return Book(booking, legs, self.fare_class, self.quantity, self.price, self.product)
+
+
+class BookingRequest(TripRequest):
+    id: Name = Field(description="Yours to choose. Sending it again gives the first answer again.")
 
     def command(self) -> Book:
-        return Book(self.id, (self.resource,), self.fare_class, self.quantity, self.price)
+        return self.book(self.id)
+
+
+class ProductRequest(Request):
+    """The whole product. Loading the same forecast again keeps its time."""
+
+    resources: Legs
+    fare: Price
+    mean: Demand | None = None
+    sd: Demand | None = None
+    curve: Name | None = None
+    as_of: Moment | None = None
+    fare_class: Name | None = Field(None, alias="class", description="Booked on legs with no network method.")
+
+    def change(self, product: str, zone: tzinfo) -> ProductChange:
+        if self.mean is None and self.sd is not None:
+            raise InvalidInput("mean: is required where sd is given")
+        whole = Product(
+            checked("product", values.name, product),
+            self.resources,
+            self.fare,
+            None,
+            self.curve,
+            self.fare_class,
+        )
+        return ProductChange(whole, self.mean, self.sd, to_instant(self.as_of, zone) if self.as_of else None)
 
 
 class CancelRequest(Request):

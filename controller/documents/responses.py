@@ -96,6 +96,7 @@ class ResourceDocument(ResourceSettings):
     refused: int
     revenue: Number
     bid_price: Number | None
+    dual: Number | None
     boarding: BoardingDocument | None
     version: int
     optimized_at: str | None
@@ -108,18 +109,25 @@ class OpeningDocument(ResourceDocument):
     expected_revenue: float
 
 
+class Opening(TypedDict):
+    resources: list[OpeningDocument]
+    lp_bound: float | None
+
+
 class ResourcePage(TypedDict):
     resources: list[ResourceDocument]
     next: str | None
 
 
-class AnswerDocument(_Class):
+class AnswerDocument(_OptionalClass):
     id: str
     resource: str
+    product: str | None
     quantity: int
     price: Number
     decision: Literal["accepted", "rejected"]
     reason: str | None
+    refused_by: str | None
     available: int
     time: str
 
@@ -154,6 +162,8 @@ class ClassEffect(_Class):
 
 class ResourceEffect(TypedDict):
     resource: str
+    bid_price_before: Number | None
+    bid_price: Number | None
     classes: list[ClassEffect]
 
 
@@ -184,6 +194,7 @@ class LoadResult(TypedDict):
     updated: int
     unchanged: int
     curves: int
+    products: int
     warnings: list[str]
 
 
@@ -196,12 +207,48 @@ class QuotedClass(_Class):
     available: int
 
 
+class QuotedLeg(TypedDict):
+    resource: str
+    bid_price: Number | None
+    dual: Number | None
+    dare: Number | None
+    room: int
+
+
+class ProductDocument(_OptionalClass):
+    product: str
+    resources: list[str]
+    fare: Number
+    mean: float | None
+    sd: float | None
+    curve: str | None
+    as_of: str | None
+
+
+class ExplainedProduct(TypedDict):
+    product: str
+    resources: list[str]
+    fare: float
+    dare: float
+    to_come: float
+    allocation: float
+    bucket: str | None
+    available: int
+    reason: str | None
+    refused_by: str | None
+
+
 class Quote(_OptionalClass):
     resource: str
+    product: str | None
+    reason: str | None
+    refused_by: str | None
+    legs: list[QuotedLeg]
     quantity: int
     bookable: bool
     price: Number | None
     floor_price: Number | None
+    floor_class: str | None
     bid_price: Number | None
     classes: list[QuotedClass]
 
@@ -248,6 +295,8 @@ class Explanation(TypedDict):
     classes: list[ExplainedClass]
     overrides: list[OverrideDocument]
     trade_off: TradeOffDocument | None
+    dual: Number | None
+    products: list[ExplainedProduct]
 
 
 _Yield = TypedDict("_Yield", {"yield": float | None})
@@ -261,6 +310,7 @@ class ReportRow(_Yield):
     served: int
     load_factor: float | None
     revenue: Number
+    contribution: Number
     revenue_per_available_unit: float | None
     yield_per_distance: float | None
     revenue_per_available_unit_distance: float | None
@@ -271,6 +321,7 @@ class ReportRow(_Yield):
     denied_cost: Number
     no_control_revenue: Number
     perfect_revenue: Number
+    perfect_is_bound: bool
     rom: float | None
 
 

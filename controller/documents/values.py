@@ -19,6 +19,7 @@ MAX_MONEY = 10**12
 MAX_FACTOR = 100
 MAX_CANCEL_RATE = 0.95
 MAX_DISTANCE = 10**9
+MAX_LEGS = 366
 MAX_SEGMENTS = 100
 MAX_PAST_DEPARTURES = 1000
 MAX_POINTS = 1000
@@ -58,6 +59,18 @@ def resource_id(value: object) -> str:
     if "+" in (checked := name(value)):
         raise ValueError("must not contain '+', which joins the resources of a trip")
     return checked
+
+
+def legs(value: object) -> tuple[str, ...]:
+    """A list of resources, or text that joins them with `+`."""
+    if isinstance(value, str):
+        value = [part.strip() for part in value.split("+")] if "+" in value else [value]
+    if not isinstance(value, list | tuple) or not 0 < len(value) <= MAX_LEGS:
+        raise ValueError(f"must list 1 to {MAX_LEGS} resources")
+    resources = tuple(map(resource_id, value))
+    if len(set(resources)) < len(resources):
+        raise ValueError(f"names {next(each for each in resources if resources.count(each) > 1)!r} twice")
+    return resources
 
 
 def method(value: object) -> str:

@@ -5,12 +5,13 @@ from collections.abc import Iterable
 
 from controller.documents import responses
 from controller.forecast.curves import Curve
-from controller.inventory import availability
 from controller.inventory.bid_price import bid_price
 from controller.inventory.commands import Booking, Cancellation
 from controller.inventory.definition import Definition, FareClass
 from controller.inventory.overrides import Override, OverrideRecord
+from controller.inventory.products import Product
 from controller.inventory.resource import Boarding, Resource
+from controller.inventory.standing import standing
 from controller.inventory.units import Instant, Money, to_iso, to_number
 
 
@@ -20,12 +21,6 @@ def iso_or_none(instant: Instant | None) -> str | None:
 
 def number_or_none(money: Money | None) -> float | None:
     return None if money is None else to_number(money)
-
-
-def shown_limits(resource: Resource, now: Instant) -> list[int]:
-    return [
-        min(max(0, limit or 0), resource.sellable) for limit in availability.limits_in_effect(resource, now)
-    ]
 
 
 def settings_document(definition: Definition) -> responses.ResourceSettings:
@@ -95,6 +90,7 @@ def resource_document(
         "refused": sales.refused,
         "revenue": to_number(sales.revenue),
         "bid_price": number_or_none(bid_price(resource, now)),
+        "dual": number_or_none(resource.solution.dual if resource.solution else None),
         "boarding": boarding_document(resource.boarding()) if departed else None,
         "version": resource.limits.version,
         "optimized_at": iso_or_none(resource.solution.at if resource.solution else None),
@@ -132,46 +128,51 @@ def class_inputs(fare_class: FareClass) -> responses.ClassInputs:
 
 
 def _classes(resource: Resource, now: Instant, clock_rules: bool) -> list[responses.ClassDocument]:
-    solution = resource.solution
-    if solution is not None and solution.classes != resource.definition.names:
-        solution = None
-    available = (availability.available if clock_rules else availability.available_if_on_sale)(resource, now)
-    limits, sold = shown_limits(resource, now), resource.sold_by_rank()
-    levels: list[tuple[int | None, float | None]] = []
-    if resource.table and resource.table.is_timed:
-        levels = [(level, level) for level in availability.priced_protection(resource, now)[1:]]
-    elif solution is not None:
-        levels = list(zip(solution.protection, solution.protection_exact, strict=True))
-    documents: list[responses.ClassDocument] = []
-    for rank, fare_class in enumerate(resource.definition.classes):
-        level, exact = levels[rank] if rank < len(levels) else (None, None)
-        documents.append(
-            {
-                "class": fare_class.name,
-                **class_inputs(fare_class),
-                "protection": level,
-                "protection_exact": None if exact is None else round(exact, 2),
-                "limit": limits[rank],
-                "sold": sold[rank],
-                "available": available[rank],
-                "closed": availability.closure(resource, rank, now) is not None,
-                "to_come": round(solution.mean[rank], 2)
-                if solution and (fare_class.forecast or solution.mean[rank])
-                else None,
-            }
-        )
-    return documents
+    solution, rows = resource.solution, standing(resource, now, clock_rules=clock_rules)
+    solved = solution is not None and solution.classes == tuple(row.fare_class.name for row in rows)
+    return [
+        {
+            "class": row.fare_class.name,
+            **class_inputs(row.fare_class),
+            "protection": row.protection,
+            "protection_exact": None if row.protection_exact is None else round(row.protection_exact, 2),
+            "limit": row.limit,
+            "sold": row.sold,
+            "available": row.available,
+            "closed": row.closed_by is not None,
+            "to_come": round(solution.mean[rank], 2)
+            if solution and solved and (row.fare_class.forecast or solution.mean[rank])
+            else None,
+        }
+        for rank, row in enumerate(rows)
+    ]
+
+
+def product_document(product: Product) -> responses.ProductDocument:
+    forecast = product.forecast
+    return {
+        "product": product.id,
+        "resources": list(product.resources),
+        "class": product.fare_class,
+        "fare": to_number(product.fare),
+        "mean": forecast.mean if forecast else None,
+        "sd": forecast.sd if forecast else None,
+        "curve": product.curve,
+        "as_of": iso_or_none(forecast.as_of if forecast else None),
+    }
 
 
 def answer_document(booking: Booking) -> responses.AnswerDocument:
     return {
         "id": booking.request.id,
-        "resource": "+".join(booking.request.resources),
+        "resource": "+".join(booking.resources),
+        "product": booking.request.product,
         "class": booking.fare_class,
         "quantity": booking.request.quantity,
         "price": to_number(booking.price),
         "decision": "rejected" if booking.refusal else "accepted",
         "reason": booking.refusal,
+        "refused_by": booking.refused_by or (booking.resources[0] if booking.refusal else None),
         "available": booking.available,
         "time": to_iso(booking.at),
     }
@@ -227,17 +228,21 @@ def override_status(record: OverrideRecord, now: Instant) -> responses.OverrideS
 
 
 def effect_document(before: Resource, after: Resource, now: Instant) -> responses.ResourceEffect:
-    columns = (
-        shown_limits(before, now),
-        shown_limits(after, now),
-        availability.available(before, now),
-        availability.available(after, now),
-    )
+    earlier = {row.fare_class.name: row for row in standing(before, now)}
     return {
         "resource": after.id,
+        "bid_price_before": number_or_none(bid_price(before, now)),
+        "bid_price": number_or_none(bid_price(after, now)),
         "classes": [
-            {"class": name, "limit_before": old, "limit": new, "available_before": had, "available": has}
-            for name, old, new, had, has in zip(after.definition.names, *columns, strict=True)
+            {
+                "class": row.fare_class.name,
+                "limit_before": old.limit,
+                "limit": row.limit,
+                "available_before": old.available,
+                "available": row.available,
+            }
+            for row in standing(after, now)
+            if (old := earlier.get(row.fare_class.name))
         ],
     }
 

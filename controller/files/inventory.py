@@ -10,11 +10,12 @@ from typing import Any
 from controller.documents import values
 from controller.documents.fields import parse
 from controller.documents.requests import ClassSettings, ResourceRequest
-from controller.errors import InvalidField, InvalidInput, suggestion
+from controller.errors import InvalidField, InvalidInput, InvalidProduct, suggestion
 from controller.files.curves import read_curves
+from controller.files.products import Products
 from controller.files.side_tables import SideTable
 from controller.files.table import Cells, Layout, Source, Table
-from controller.inventory.commands import CatalogueCommand, Define, SetCurve
+from controller.inventory.commands import CatalogueCommand, Define, SetCurve, SetProducts
 from controller.inventory.definition import Change, series_of
 from controller.inventory.units import Instant
 
@@ -57,6 +58,7 @@ class Sources:
     segments: Source | None = None
     past_demands: Source | None = None
     cancel_rates: Source | None = None
+    products: Source | None = None
 
 
 def assignments(pairs: list[str], *, classes_too: bool = False) -> dict[str, object]:
@@ -91,6 +93,11 @@ class Inventory:
             raise InvalidInput(f"{self._table.name}: has no resources")
         self.curves, curve_warnings = read_curves(sources.curves)
         self.warnings = self._table.warnings + curve_warnings
+        self._products = None if sources.products is None else Products(sources.products, zone)
+        self.warnings += self._products.table.warnings if self._products else []
+        for change in self._products.changes if self._products else ():
+            for leg in filter(self._settings.__contains__, change.product.resources):
+                self._settings[leg]["has_products"] = True
 
         series = {key: own.get("series") or series_of(key) for key, own in self._settings.items()}
         self._side_tables: dict[str, SideTable] = {}
@@ -102,7 +109,7 @@ class Inventory:
                     self._settings[resource][kind] = value
 
     def commands(self, now: Instant, forced: Mapping[str, object] = {}) -> list[CatalogueCommand]:
-        """Curves, then resources. `forced` cells replace the file's in every row."""
+        """Curves, then resources, then products. `forced` cells replace the file's in every row."""
         of_classes = {column: cell for column, cell in forced.items() if column in _FOR_EVERY_CLASS}
         of_resources = {column: cell for column, cell in forced.items() if column not in of_classes}
         settings = parse(ResourceRequest, of_resources).given(self._zone)
@@ -113,7 +120,7 @@ class Inventory:
             if classes and fields:
                 classes = {name: given | fields for name, given in classes.items()}
             commands.append(Define(Change(key, own | settings, classes), now))
-        return commands
+        return commands + ([SetProducts(tuple(self._products.changes), now)] if self._products else [])
 
     def error(self, resource: str, fare_class: str | None, column: str, problem: str) -> InvalidInput:
         if (side := self._side_tables.get(column)) and resource in side.by_resource:
@@ -126,7 +133,14 @@ class Inventory:
         try:
             yield
         except InvalidField as fault:
+            if fault.resource not in self._settings:
+                raise
             raise self.error(fault.resource, fault.fare_class, fault.field, fault.problem) from None
+        except InvalidProduct as fault:
+            assert self._products is not None
+            raise self._products.table.error(
+                self._products.rows[fault.product], fault.field, fault.problem
+            ) from None
 
     def _add(self, row: int, cells: Cells) -> None:
         table = self._table

@@ -10,7 +10,7 @@ from controller.files.table import Cells, Layout, Source, Table
 from controller.inventory.commands import Book, Cancel
 from controller.inventory.units import Instant, to_instant
 
-COLUMNS = ("time", "event", "booking", "resource", "class", "quantity", "price")
+COLUMNS = ("time", "event", "booking", "resource", "class", "quantity", "price", "product")
 LAYOUT = Layout("log", required=COLUMNS[:3], optional=COLUMNS[3:], numeric=("quantity", "price"))
 
 
@@ -27,7 +27,7 @@ class Log:
         self.table = Table(source, LAYOUT)
         # Logs repeat these values endlessly; sharing them saves both time and memory.
         self._instant = lru_cache(1024)(lambda cell: to_instant(values.moment(cell), zone))
-        self._resources = lru_cache(None)(lambda cell: (values.resource_id(cell),))
+        self._resources = lru_cache(None)(values.legs)
         self._name = lru_cache(1024)(values.name)
         self.entries = sorted((self._entry(row, cells) for row, cells in self.table), key=itemgetter(0))
 
@@ -44,9 +44,10 @@ class Log:
         if event != "book":
             problem = f"must be book, cancel or no_show, not {values.quoted(cells['event'])}"
             raise self.table.error(row, "event", problem)
-        if cells.get("resource") is None:
-            raise self.table.error(row, "resource", "is required for a booking")
-        resources = check(row, "resource", self._resources, cells["resource"])
+        product = None if (cell := cells.get("product")) is None else check(row, "product", self._name, cell)
+        if product is None and cells.get("resource") is None:
+            raise self.table.error(row, "resource", "is required for a booking, or else a product")
+        resources = () if product else check(row, "resource", self._resources, cells["resource"])
         fare_class = None if (cell := cells.get("class")) is None else check(row, "class", self._name, cell)
         price = None if (cell := cells.get("price")) is None else check(row, "price", values.price, cell)
-        return LogEntry(at, row, Book(booking, resources, fare_class, quantity or 1, price))
+        return LogEntry(at, row, Book(booking, resources, fare_class, quantity or 1, price, product))

@@ -19,6 +19,10 @@ class Curve(Struct, frozen=True):
         near, low = (self.days_before[after - 1], self.share_to_come[after - 1]) if after else (0.0, 0.0)
         return low + (self.share_to_come[after] - low) * (days - near) / (self.days_before[after] - near)
 
+    def held(self, days: float) -> float:
+        """As `at`, but flat after the last point too: a cancel rate ends at the rate of no-shows."""
+        return self.at(max(days, self.days_before[0]))
+
 
 def share_left(curve: Curve | None, days_now: float, days_then: float) -> float:
     """The part of a forecast given `days_then` before departure that remains `days_now` before it."""

@@ -13,6 +13,9 @@ _PRECISION = 100  # Four decimals, so that the price shown is the price applied.
 def bid_price(resource: Resource, now: Instant, units: int = 1) -> Money | None:
     """Per unit, for the next `units` together. None until the resource's classes have been solved."""
     solution = resource.solution
+    if (dual := resource.limits.dual) is not None:
+        worth, left = worth_now(resource, now), max(resource.left, units)
+        return _shown((worth(left) - worth(left - units)) / units) if worth else dual
     if solution is None or not solution.classes or solution.classes != resource.definition.names:
         return None
     left = resource.left

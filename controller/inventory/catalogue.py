@@ -1,9 +1,14 @@
 """Decisions on what is for sale: resources, curves and overrides."""
 
-from controller.errors import InvalidField, InvalidInput, NotFound, suggestion, unknown
+from collections import Counter
+from itertools import count
+
+from msgspec.structs import replace
+
+from controller.errors import InvalidField, InvalidInput, InvalidProduct, NotFound, suggestion, unknown
 from controller.inventory import events
-from controller.inventory.commands import Define, LiftOverride, SetCurve, SetOverride
-from controller.inventory.definition import Definition, differences, revise
+from controller.inventory.commands import Define, LiftOverride, SetCurve, SetOverride, SetProducts
+from controller.inventory.definition import Change, Definition, dated, differences, revise
 from controller.inventory.events import Event
 from controller.inventory.ledger import Ledger
 from controller.inventory.overrides import Lifting, Override, OverrideRecord
@@ -15,8 +20,14 @@ def set_curve(ledger: Ledger, command: SetCurve, now: Instant) -> tuple[None, li
     if ledger.curves.get(command.name) == command.curve:
         return None, []
     happened: list[Event] = [events.CurveSet(now, command.name, command.curve)]
+    legs = {
+        leg
+        for product in ledger.products.values()
+        if product.curve == command.name
+        for leg in product.resources
+    }
     for resource in ledger.resources.values():
-        if not resource.departed and command.name in resource.definition.curves:
+        if not resource.departed and (command.name in resource.definition.curves or resource.id in legs):
             happened.append(events.CurveChanged(now, resource.id, command.name))
     return None, happened
 
@@ -39,6 +50,37 @@ def define(ledger: Ledger, command: Define, now: Instant) -> tuple[str, list[Eve
     _keep_sold_classes(resource, definition)
     updated = events.Defined(now, change.id, definition, differences(resource.definition, definition))
     return "updated", [updated, *_follow_selections(ledger, definition, resource.overrides, now)]
+
+
+def set_products(ledger: Ledger, command: SetProducts, now: Instant) -> tuple[int, list[Event]]:
+    """Answers with the number that were new or changed."""
+    happened: list[Event] = []
+    touched: Counter[str] = Counter()
+    positions = count(ledger.product_count)
+    for change in command.changes:
+        product, old = change.product, ledger.products.get(change.product.id)
+        for leg in product.resources:
+            if leg not in ledger.resources:
+                raise InvalidProduct(product.id, "resources", f"there is no resource {leg!r}")
+        if product.curve is not None and product.curve not in ledger.curves:
+            raise InvalidProduct(
+                product.id, "curve", f"no curve {product.curve!r}{suggestion(product.curve, ledger.curves)}"
+            )
+        if change.mean is not None:
+            kept = old.forecast if old else None
+            product = replace(
+                product, forecast=dated(kept, change.mean, change.sd, change.as_of, command.given_at)
+            )
+        product = replace(product, position=old.position if old else next(positions))
+        if product != old:
+            happened.append(events.ProductSet(now, product))
+            touched.update({*product.resources, *(old.resources if old else ())})
+    changed = len(happened)
+    for leg, products in sorted(touched.items()):
+        if not ledger.resources[leg].definition.has_products:
+            happened += define(ledger, Define(Change(leg, {"has_products": True}), now), now)[1]
+        happened.append(events.ProductsChanged(now, leg, products))
+    return changed, happened
 
 
 def _keep_sold_classes(resource: Resource, definition: Definition) -> None:
@@ -87,12 +129,21 @@ def set_override(ledger: Ledger, command: SetOverride, now: Instant) -> tuple[Ov
     if not covered:
         raise NotFound("the selection has no resource that is yet to depart", reason="empty_selection")
     chosen = [resource for resource in covered if override.applies_to(resource.definition)]
-    if not chosen:
+    if not _is_named(override, chosen, ledger):
         raise InvalidInput(
-            f"no selected resource has a class {override.fare_class!r}", reason="unknown_class"
+            f"no selected resource has a class or a product {override.fare_class!r}", reason="unknown_class"
         )
     attached = [events.OverrideAttached(now, resource.id, override) for resource in chosen]
     return OverrideRecord(override, now), [events.OverrideSet(now, override), *attached]
+
+
+def _is_named(override: Override, chosen: list[Resource], ledger: Ledger) -> bool:
+    name, legs = override.fare_class, {resource.id for resource in chosen}
+    if name is None or any(name in (*r.definition.names, *r.limits.classes) for r in chosen):
+        return True
+    return any(
+        name in (p.id, p.fare_class) and not legs.isdisjoint(p.resources) for p in ledger.products.values()
+    )
 
 
 def lift_override(ledger: Ledger, command: LiftOverride, now: Instant) -> tuple[OverrideRecord, list[Event]]:

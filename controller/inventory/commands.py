@@ -8,18 +8,29 @@ from controller.forecast.curves import Curve
 from controller.inventory.definition import Change, Definition
 from controller.inventory.overrides import Override
 from controller.inventory.prices import PriceTable
+from controller.inventory.products import ProductChange
 from controller.inventory.solution import Solution
 from controller.inventory.units import Instant, Money
 
 
 class Book(Struct, frozen=True, omit_defaults=True):
-    """A request for `quantity` units of each of `resources`, all or nothing."""
+    """A request for `quantity` units of each of `resources`, or of a product's, all or nothing."""
 
     id: str
     resources: tuple[str, ...]
     fare_class: str | None = None
     quantity: int = 1
     price: Money | None = None
+    product: str | None = None
+
+
+class Tally(Struct, frozen=True, array_like=True):
+    """How a leg counts a sale that is in none of its classes."""
+
+    key: str
+    """The product, or for any other request its value."""
+    value: Money
+    """The price less the other legs' duals."""
 
 
 class Booking(Struct, frozen=True, omit_defaults=True):
@@ -27,13 +38,27 @@ class Booking(Struct, frozen=True, omit_defaults=True):
 
     request: Book
     at: Instant
-    fare_class: str
+    fare_class: str | None
     price: Money
     available: int
     """What the class had left after the answer."""
     refusal: str | None = None
     cancelled: int = 0
     no_shows: int = 0
+    refused_by: str | None = None
+    product_legs: tuple[str, ...] = ()
+    """The product's resources when it was booked."""
+    tallies: tuple[Tally | None, ...] = ()
+    """By leg; empty where every leg counts it under its class."""
+
+    @property
+    def resources(self) -> tuple[str, ...]:
+        return self.product_legs or self.request.resources
+
+    def price_on(self, leg: int) -> Money:
+        """Legs share the price equally, the first taking what does not divide."""
+        share, rest = divmod(self.price, len(self.resources))
+        return share if leg else share + rest
 
     @property
     def remaining(self) -> int:
@@ -65,6 +90,11 @@ class Define(Struct, frozen=True):
     """The time of any new forecast that has no `as_of`."""
 
 
+class SetProducts(Struct, frozen=True):
+    changes: tuple[ProductChange, ...]
+    given_at: Instant
+
+
 class SetOverride(Struct, frozen=True):
     override: Override
 
@@ -83,10 +113,17 @@ class Publish(Struct, frozen=True):
     table: PriceTable | None = None
 
 
+class PublishNetwork(Struct, frozen=True):
+    """All of a network's new controls, or none."""
+
+    legs: tuple[Publish, ...]
+
+
 class ReportFailure(Struct, frozen=True):
     resource: str
     revision: int
     error: str
+    too_large: bool = False
 
 
 class Depart(Struct, frozen=True):
@@ -102,8 +139,14 @@ class Close(Struct, frozen=True):
     denied_cost: Money | None = None
 
 
-CatalogueCommand: TypeAlias = SetCurve | Define | SetOverride | LiftOverride
-SchedulerCommand: TypeAlias = Publish | ReportFailure | Depart
+CatalogueCommand: TypeAlias = SetCurve | Define | SetProducts | SetOverride | LiftOverride
+SchedulerCommand: TypeAlias = Publish | PublishNetwork | ReportFailure | Depart
 Command: TypeAlias = Book | Cancel | Close | CatalogueCommand | SchedulerCommand
 
 RunOutcome = Literal["published", "unchanged", "frozen", "stale", "failed", "departed"]
+
+
+def resources_of(command: SchedulerCommand) -> list[str]:
+    if isinstance(command, PublishNetwork):
+        return [leg.definition.id for leg in command.legs]
+    return [command.definition.id if isinstance(command, Publish) else command.resource]

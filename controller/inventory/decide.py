@@ -14,6 +14,8 @@ _RULES: dict[type, Callable[[Ledger, Any, Instant], tuple[Any, list[Event]]]] = 
     commands.Cancel: selling.cancel,
     commands.SetCurve: catalogue.set_curve,
     commands.Define: catalogue.define,
+    commands.SetProducts: catalogue.set_products,
+    commands.PublishNetwork: publishing.publish_network,
     commands.SetOverride: catalogue.set_override,
     commands.LiftOverride: catalogue.lift_override,
     commands.Publish: publishing.publish,

@@ -17,6 +17,8 @@ Overbooking = Literal["none", "rate", "service-level", "cost"]
 CancellationRule = Literal["reversible", "irreversible"]
 Rounding = Literal["nearest", "down", "up"]
 
+NETWORK_DEFAULT = "decomposition"
+
 _DATED_ID = re.compile(r"(.+):\d{4}-\d\d-\d\d")
 
 
@@ -86,6 +88,8 @@ class Definition(Struct, frozen=True, omit_defaults=True, dict=True):
     distance: float | None = None
     segments: tuple[Segment, ...] = ()
     past_demands: PastDemands | None = None
+    method_given: bool = False
+    has_products: bool = False
 
     @property
     def overbooking_rule(self) -> Overbooking:
@@ -128,7 +132,11 @@ def revise(old: Definition | None, change: Change, now: Instant) -> Definition:
         kept = (old or blank).past_demands
         same = kept is not None and kept.by_class == settings["past_demands"]
         settings["past_demands"] = kept if same else PastDemands(settings["past_demands"], now)
+    if "method" in change.settings:
+        settings["method_given"] = change.settings["method"] is not None
     revised = replace(old or blank, **settings)
+    if revised.has_products and not revised.method_given:
+        revised = replace(revised, method=NETWORK_DEFAULT)
     if revised.series is None:
         revised = replace(revised, series=series_of(change.id))
     if change.classes is None:
@@ -198,7 +206,11 @@ def _revise_class(
 
 def differences(old: Definition, new: Definition) -> tuple[str, ...]:
     """The names of the fields that differ, for the journal."""
-    changed = [f for f in old.__struct_fields__ if f != "classes" and getattr(old, f) != getattr(new, f)]
+    changed = [
+        f
+        for f in old.__struct_fields__
+        if f not in ("classes", "method_given") and getattr(old, f) != getattr(new, f)
+    ]
     if old.names != new.names:
         changed.append("classes")
     before = {fare_class.name: fare_class for fare_class in old.classes}

@@ -9,6 +9,7 @@ from controller.inventory.commands import Booking, Cancellation
 from controller.inventory.definition import Definition
 from controller.inventory.overrides import Lifting, Override
 from controller.inventory.prices import PriceTable
+from controller.inventory.products import Product
 from controller.inventory.resource import Boarding
 from controller.inventory.solution import Limits, Solution
 from controller.inventory.units import Instant
@@ -29,13 +30,17 @@ class Released(_Event, frozen=True, tag="release"):
 
     cancellation: Cancellation
     resources: tuple[str, ...]
-    fare_class: str
+    fare_class: str | None
     kept_closed: dict[str, tuple[str, ...]] = {}
 
 
 class CurveSet(_Event, frozen=True, tag="curve"):
     name: str
     curve: Curve
+
+
+class ProductSet(_Event, frozen=True, tag="product"):
+    product: Product
 
 
 class OverrideSet(_Event, frozen=True, tag="override_set"):
@@ -59,6 +64,10 @@ class Defined(ResourceEvent, frozen=True, tag="resource"):
 
 class CurveChanged(ResourceEvent, frozen=True, tag="curve_changed"):
     name: str
+
+
+class ProductsChanged(ResourceEvent, frozen=True, tag="products_changed"):
+    count: int
 
 
 class OverrideAttached(ResourceEvent, frozen=True, tag="override_applied"):
@@ -98,6 +107,8 @@ JournalEvent: TypeAlias = (
     Requested
     | Released
     | CurveSet
+    | ProductSet
+    | ProductsChanged
     | OverrideSet
     | OverrideLifted
     | Defined
@@ -126,10 +137,14 @@ def kind(event: JournalEvent) -> str:
     return str(event.__struct_config__.tag)
 
 
+def legs(event: Requested | Released) -> tuple[str, ...]:
+    return event.resources if isinstance(event, Released) else event.booking.resources
+
+
 def subjects(event: Event) -> tuple[str | None, str | None]:
     """The resource and the booking that an event is filed under."""
     if isinstance(event, Requested):
-        return event.booking.request.resources[0], event.booking.request.id
+        return event.booking.resources[0], event.booking.request.id
     if isinstance(event, Released):
         return event.resources[0], event.cancellation.request.booking
     return event.resource if isinstance(event, ResourceEvent) else None, None

@@ -9,6 +9,7 @@ from controller.forecast.curves import Curve
 from controller.inventory import events
 from controller.inventory.commands import Booking, Cancellation
 from controller.inventory.overrides import OverrideRecord
+from controller.inventory.products import Product
 from controller.inventory.resource import Resource
 from controller.inventory.schedule import RETRY_AFTER_FAILURE, Schedule
 from controller.inventory.units import Instant
@@ -25,6 +26,11 @@ class Ledger(Struct):
     """By booking and cancellation id."""
     curves: dict[str, Curve] = {}
     overrides: dict[str, OverrideRecord] = {}
+    products: dict[str, Product] = {}
+    product_count: int = 0
+    """Of all products, loaded into this ledger or not."""
+    only: frozenset[str] | None = None
+    """For rebuilding some resources alone: a trip's other legs are passed over."""
 
     def apply(self, event: events.Event) -> None:
         match event:
@@ -39,12 +45,17 @@ class Ledger(Struct):
                 resource.limits = event.limits
                 resource.table = resource.table if event.limits.table else None
                 resource.sales.kept_closed = ()
+                for key, (units, value) in resource.sales.by_trip.items():
+                    resource.sales.by_trip[key] = units, event.solution.revalued.get(key, value)
                 resource.overrides = tuple(o for o in resource.overrides if not o.expired(event.at))
             case events.Defined():
                 self._define(event)
             case events.CurveSet():
                 self.curves[event.name] = event.curve
-            case events.CurveChanged():
+            case events.ProductSet():
+                self.products[event.product.id] = event.product
+                self.product_count = max(self.product_count, event.product.position + 1)
+            case events.CurveChanged() | events.ProductsChanged():
                 self._revised(event)
             case events.OverrideSet():
                 self.overrides[event.override.id] = OverrideRecord(event.override, event.at)
@@ -68,14 +79,11 @@ class Ledger(Struct):
     def _request(self, booking: Booking) -> None:
         self.bookings[booking.request.id] = booking
         units = booking.request.quantity
-        for resource_id in booking.request.resources:
-            resource = self.resources[resource_id]
-            sales = resource.sales
+        for leg, resource in self._legs(booking):
             if booking.refusal:
-                sales.refused += units
+                resource.sales.refused += units
                 continue
-            sales.by_class[booking.fare_class] = sales.by_class.get(booking.fare_class, 0) + units
-            sales.revenue += _share(booking, units)
+            resource.sales.count(booking, leg, units)
             resource.sold_since_solve += units
             if self.schedule and self.schedule.is_burst(resource):
                 _make_due(resource, booking.at)
@@ -91,13 +99,20 @@ class Ledger(Struct):
         self.bookings[request.booking] = replace(
             booking, cancelled=booking.cancelled + cancelled, no_shows=booking.no_shows + no_shows
         )
-        for resource_id in event.resources:
-            sales = self.resources[resource_id].sales
-            sales.by_class[event.fare_class] -= units
-            sales.revenue -= _share(booking, units)
+        for leg, resource in self._legs(booking):
+            sales = resource.sales
+            sales.count(booking, leg, -units)
             sales.cancelled += cancelled
             sales.no_shows += no_shows
-            sales.kept_closed = event.kept_closed.get(resource_id, sales.kept_closed)
+            sales.kept_closed = event.kept_closed.get(resource.id, sales.kept_closed)
+
+    def _legs(self, booking: Booking) -> list[tuple[int, Resource]]:
+        only = self.only
+        return [
+            (leg, self.resources[key])
+            for leg, key in enumerate(booking.resources)
+            if only is None or key in only
+        ]
 
     def _define(self, event: events.Defined) -> None:
         definition = event.definition
@@ -126,11 +141,6 @@ class Ledger(Struct):
         resource.due_at = self.schedule.next_due(resource, event.at) if self.schedule else None
         if event.error:
             _make_due(resource, event.at + RETRY_AFTER_FAILURE)
-
-
-def _share(booking: Booking, units: int) -> int:
-    """One resource's part of what `units` of a booking pay."""
-    return units * (booking.price // len(booking.request.resources))
 
 
 def _make_due(resource: Resource, at: Instant) -> None:

@@ -51,7 +51,8 @@ class Override(Struct, frozen=True, omit_defaults=True):
         return self.fare_class in (None, fare_class)
 
     def applies_to(self, definition: Definition) -> bool:
-        has_class = self.fare_class is None or self.fare_class in definition.names
+        # On a network's leg, the name may be a product's.
+        has_class = self.fare_class is None or self.fare_class in definition.names or definition.has_products
         return has_class and self.selection.covers(definition)
 
 

@@ -1,16 +1,14 @@
 """Decisions on the scheduler's results."""
 
-from controller.inventory import events, nesting
-from controller.inventory.commands import Publish, ReportFailure, RunOutcome
+from msgspec.structs import replace
+
+from controller.inventory import events, nesting, virtual
+from controller.inventory.commands import Publish, PublishNetwork, ReportFailure, RunOutcome
 from controller.inventory.events import Event
 from controller.inventory.ledger import Ledger
-from controller.inventory.prices import PriceTable, protected_from
 from controller.inventory.resource import Resource
-from controller.inventory.solution import Limits, Solution
+from controller.inventory.solution import Limits
 from controller.inventory.units import Instant
-
-PRICE_DRIFT = 0.01
-"""As a share of the highest fare."""
 
 
 def publish(ledger: Ledger, command: Publish, now: Instant) -> tuple[RunOutcome, list[Event]]:
@@ -21,52 +19,63 @@ def publish(ledger: Ledger, command: Publish, now: Instant) -> tuple[RunOutcome,
     # Limits for other classes or another nesting mean nothing, so even a freeze lets those be replaced.
     fits = resource.limits.fit(definition) and (resource.limits.table is None) == (resource.table is None)
     if fits and resource.overridden("freeze", now):
-        return "frozen", [events.Solved(now, resource.id)]
+        return "frozen", [*_tightened(resource, solution.sellable, now), events.Solved(now, resource.id)]
 
-    sold = resource.sold_by_rank()
+    limits = Limits(
+        version=resource.limits.version + 1,
+        nesting=definition.nesting,
+        classes=solution.classes,
+        capacity=definition.capacity,
+        sellable=solution.sellable,
+        table=command.table.digest if command.table else None,
+        dual=solution.dual,
+        floors=solution.floors,
+    )
+    in_buckets = solution.floors is not None
+    sold = (
+        virtual.sold_by_bucket(resource, limits, solution.revalued) if in_buckets else resource.sold_by_rank()
+    )
     counted = sold if solution.rebased else [0] * len(sold)
     values = nesting.limits_from(definition.nesting, solution.sellable, solution.protected_above, counted)
-    table = command.table
-    if table and resource.table and _prices_agree(resource, table, solution, now):
-        table = resource.table
-    limits = Limits(
-        resource.limits.version + 1,
-        definition.nesting,
-        definition.names,
-        tuple(values),
-        definition.capacity,
-        solution.sellable,
-        table.digest if table else None,
-    )
+    limits = replace(limits, values=tuple(values))
     if fits and _controls(limits) == _controls(resource.limits) and not resource.sales.kept_closed:
         return "unchanged", [events.Solved(now, resource.id, solution)]
+    kept = resource.table and resource.table.digest
     overrides = tuple(override.id for override in resource.overrides if not override.expired(now))
     return "published", [
         events.Published(now, resource.id, limits, solution, tuple(sold), overrides),
-        events.Solved(now, resource.id, solution, table=None if table is resource.table else table),
+        events.Solved(now, resource.id, solution, table=None if limits.table == kept else command.table),
+    ]
+
+
+def _tightened(resource: Resource, sellable: int, now: Instant) -> list[Event]:
+    """A freeze holds the limits, but not overbooking that the cancel rate no longer supports."""
+    if sellable >= resource.sellable or resource.solution is None:
+        return []
+    old = resource.limits
+    limits = replace(old, version=old.version + 1, capacity=resource.definition.capacity, sellable=sellable)
+    sold = resource.sold_by_rank() if old.dual is None else virtual.sold_by_bucket(resource, old)
+    return [
+        events.Published(now, resource.id, limits, replace(resource.solution, sellable=sellable), tuple(sold))
     ]
 
 
 def _controls(limits: Limits) -> object:
-    values = [value is None for value in limits.values] if limits.table else limits.values
-    return values, limits.capacity, limits.sellable, limits.table
+    """The part of a set of limits that decides requests."""
+    common = limits.classes, limits.capacity, limits.sellable, limits.table, limits.floors
+    by_price = limits.table is not None or (limits.dual is not None and limits.floors is None)
+    values = [value is None for value in limits.values] if by_price else limits.values
+    return common, values, limits.dual is None if limits.table else limits.dual
 
 
-def _prices_agree(resource: Resource, table: PriceTable, solution: Solution, now: Instant) -> bool:
-    """Bid prices drift at every run. New ones are kept back until they move a limit or have drifted far."""
-    assert resource.table is not None
-    if table.digest == resource.table.digest:
-        return True
-    if table.is_timed or resource.table.is_timed:
-        return False
-    old, new, units = resource.table.worth(None), table.worth(None), solution.sellable
-    if any(
-        protected_from(old, fare, units) != protected_from(new, fare, units) for fare in solution.net_fares
-    ):
-        return False
-    tolerance = PRICE_DRIFT * max(solution.net_fares, default=0)
-    steps = range(0, units, table.lot)
-    return all(abs(new(x + 1) - new(x) - old(x + 1) + old(x)) <= tolerance for x in steps)
+def publish_network(
+    ledger: Ledger, command: PublishNetwork, now: Instant
+) -> tuple[list[RunOutcome], list[Event]]:
+    """One leg's controls assume the others', so a change to any drops them all."""
+    if any(_is_stale(ledger.resources[leg.definition.id], leg) for leg in command.legs):
+        return ["stale"] * len(command.legs), []
+    results = [publish(ledger, leg, now) for leg in command.legs]
+    return [outcome for outcome, _ in results], [event for _, happened in results for event in happened]
 
 
 def _is_stale(resource: Resource, command: Publish) -> bool:

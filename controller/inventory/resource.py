@@ -2,6 +2,7 @@
 
 from msgspec import Struct, field
 
+from controller.inventory.commands import Booking
 from controller.inventory.definition import Definition
 from controller.inventory.overrides import Action, Override
 from controller.inventory.prices import PriceTable
@@ -29,6 +30,22 @@ class Sales(Struct):
     """Classes that an irreversible cancellation keeps closed until the next re-optimisation."""
     counted: Boarding | None = None
     """The operator's own count at departure, where one was given."""
+    by_trip: dict[str, tuple[int, Money]] = {}
+    """Units that are in none of the classes, with their latest value on this leg, by tally key."""
+    units: int = 0
+
+    def count(self, booking: Booking, leg: int, units: int) -> None:
+        """Negative for units given back."""
+        self.units += units
+        self.revenue += units * booking.price_on(leg)
+        if not booking.tallies or (tally := booking.tallies[leg]) is None:
+            name = booking.fare_class or ""
+            self.by_class[name] = self.by_class.get(name, 0) + units
+            return
+        held, value = self.by_trip.get(tally.key, (0, tally.value))
+        self.by_trip[tally.key] = held + units, value
+        if not held + units:
+            del self.by_trip[tally.key]
 
 
 class Resource(Struct):
@@ -63,7 +80,7 @@ class Resource(Struct):
 
     @property
     def sold(self) -> int:
-        return sum(self.sales.by_class.values())
+        return self.sales.units
 
     @property
     def left(self) -> int:
@@ -71,7 +88,10 @@ class Resource(Struct):
 
     def sold_by_rank(self) -> list[int]:
         by_class = self.sales.by_class
-        return [by_class.get(fare_class.name, 0) for fare_class in self.definition.classes]
+        sold = [by_class.get(name, 0) for name in self.definition.names]
+        if sold and self.sales.by_trip:
+            sold[0] += self.sold - sum(sold)  # Trips sold under a network method come off every class.
+        return sold
 
     def span(self, now: Instant) -> int | None:
         """The time left before departure."""

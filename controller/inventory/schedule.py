@@ -1,5 +1,7 @@
 """When a resource is re-optimised. The daemon and the replay share these rules."""
 
+from collections.abc import Iterable
+
 from msgspec import Struct
 
 from controller.inventory.resource import Resource
@@ -22,9 +24,11 @@ class Schedule(Struct, frozen=True):
             times += [solved_at + self.interval, resource.definition.departs_at]
         return min(times, default=None)
 
-    def last_due(self, resource: Resource, due_at: Instant, now: Instant) -> Instant:
+    def last_due(self, together: Iterable[Resource], due_at: Instant, now: Instant) -> Instant:
         """The last of the runs from `due_at` to `now`, had each been made on time."""
-        anchor = max([due_at, *(time for time in self._appointments(resource) if time <= now)])
+        anchor = max(
+            [due_at, *(time for each in together for time in self._appointments(each) if time <= now)]
+        )
         return now - (now - anchor) % self.interval
 
     def is_burst(self, resource: Resource) -> bool:

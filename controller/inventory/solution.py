@@ -6,7 +6,7 @@ from controller.inventory.definition import Definition, Nesting
 from controller.inventory.units import Instant, Money
 
 
-class Solution(Struct, frozen=True):
+class Solution(Struct, frozen=True, omit_defaults=True):
     """One solve of one resource, with its inputs. Tuples run from the highest class down."""
 
     at: Instant
@@ -29,6 +29,14 @@ class Solution(Struct, frozen=True):
     scalings: tuple[str, ...] = ()
     """The overrides that scaled the demand."""
     cancel_rate: float | None = None
+    dual: Money | None = None
+    """Given for a leg under a network method."""
+    floors: tuple[Money, ...] | None = None
+    """Given where `classes` are buckets: the lowest value in each."""
+    revalued: dict[str, Money] = {}
+    """What the products already sold are now worth on this leg."""
+    lp_revenue: float = 0.0
+    """This leg's share of the linear program's bound."""
 
     @property
     def protected_above(self) -> list[int | None]:
@@ -48,6 +56,12 @@ class Limits(Struct, frozen=True):
     sellable: int = 0
     table: str | None = None
     """The digest of the bid prices in control. `values` are then only what those came to at first."""
+    dual: Money | None = None
+    floors: tuple[Money, ...] | None = None
 
     def fit(self, definition: Definition) -> bool:
-        return self.version > 0 and self.nesting == definition.nesting and self.classes == definition.names
+        return (
+            self.version > 0
+            and self.nesting == definition.nesting
+            and (self.dual is not None or self.classes == definition.names)
+        )

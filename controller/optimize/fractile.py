@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri, pdtrc
 
-from controller.optimize.problem import Flags, Floats
+from controller.optimize.problem import Flags, Floats, TooLarge
 
 # Pooling equal fares can leave their ratio a rounding error short of 1.
 _EQUAL_FARES = 1 - 1e-12
@@ -24,7 +24,7 @@ def fractile(mean: Floats, variance: Floats, poisson: Flags, ratio: Floats) -> F
 
 def _poisson_level(mean: Floats, ratio: Floats, z: Floats) -> Floats:
     if mean.max() > 1e12:
-        raise ValueError("the scaled demand is too large to count in units")
+        raise TooLarge("the scaled demand is too large to count in units")
     # The Cornish-Fisher estimate is within a few units; the tail sums then make it exact.
     level = np.maximum(np.floor(mean + np.sqrt(mean) * z + (z * z + 2) / 6), 0.0)
     todo = np.arange(level.size)

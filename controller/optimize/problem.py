@@ -2,15 +2,24 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.errors import InvalidInput
+
+if TYPE_CHECKING:
+    from controller.optimize.network import Buckets, Ints, Network
+
 Floats: TypeAlias = NDArray[np.float64]
 Flags: TypeAlias = NDArray[np.bool_]
 
-Input = Literal["mean", "buy_up", "limit", "segments", "past_demands"]
+Input = Literal["mean", "lowest_mean", "buy_up", "limit", "segments", "past_demands"]
+
+
+class TooLarge(InvalidInput):
+    """A problem past a method's stated limit."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,12 @@ class Problems:
     """The user's own limits; NaN where none is given."""
     past_demands: Sequence[Floats] = ()
     """For each resource, a row per past departure, shrunk to the part still to come."""
+
+    @classmethod
+    def of_one(cls, fare: Floats, mean: Floats, variance: Floats, poisson: Flags) -> "Problems":
+        """One resource, for methods whose levels do not depend on capacity."""
+        none, unset = np.zeros(1), np.zeros((1, fare.size))
+        return cls(none, none, fare[None], mean[None], variance[None], poisson[None], unset, unset + np.nan)
 
 
 @dataclass(frozen=True)
@@ -76,11 +91,15 @@ class Program:
 
 @dataclass(frozen=True)
 class Method:
-    """Give `solve` for a method that finds protection levels, or `program` for one that prices by time."""
+    """Give one of `solve` (protection levels), `program` (prices by time) and `network`."""
 
     solve: Callable[[Problems], Levels] | None = None
     program: Callable[[Floats, Arrivals, int], Program] | None = None
     """Takes the net fares, the arrivals and the sellable capacity."""
+    network: "Callable[[Network, Floats, Ints], Sequence[Program | Buckets | None]] | None" = None
+    """Takes the network, its duals and the legs that use the method, and gives each one's control."""
+    physical_lp: bool = False
+    """Whether the linear program counts this leg's physical capacity, not its sellable."""
     needs: tuple[Input, ...] = ("mean",)
     also_reads: tuple[Input, ...] = ()
     rebased: bool = True

@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from controller.optimize.problem import Arrivals, Floats, Program
+from controller.optimize.problem import Arrivals, Floats, Program, TooLarge
 
 CUSTOMERS_PER_PERIOD = 0.1
 MAX_LOTS = 1000
@@ -47,7 +47,7 @@ def solve_program(arrivals: Arrivals, gains: Sequence[Gain], capacity: int) -> P
     """`gains` has each interval's whole gain, as if the bid price stood still throughout it."""
     customers = arrivals.expected.sum(axis=1)
     if problem := too_large(0, capacity, customers.sum()):
-        raise ValueError(f"the method {problem}")
+        raise TooLarge(f"the method {problem}")
     lot, lots = lot_size(capacity, customers.sum())
     value = np.zeros(lots + 1)
     days, rows = [0.0], [value.copy()]

@@ -38,6 +38,8 @@ def expected_revenue(
     limit: Sequence[int],
 ) -> float:
     """Classes run highest first; each may sell until total sales reach its `limit`."""
+    reach = int(sum(own + 10 * spread**0.5 + 10 for own, spread in zip(mean, variance, strict=True)))
+    limit = [min(each, reach) for each in limit]
     units = np.arange(max(limit, default=0) + 1)
     sold = (units == 0).astype(float)  # The distribution of total sales so far.
     revenue = 0.0

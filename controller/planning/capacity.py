@@ -13,10 +13,11 @@ def cancel_rate_now(resource: Resource, now: Instant) -> float | None:
     rates, span = resource.definition.cancel_rates, resource.span(now)
     if rates is None:
         return resource.definition.cancel_rate
-    return rates.at(rates.days_before[-1] if span is None else max(span, 0) / DAY)
+    return rates.held(rates.days_before[-1] if span is None else max(span, 0) / DAY)
 
 
-def sellable_capacity(definition: Definition, cancel_rate: float | None) -> int:
+def sellable_capacity(definition: Definition, cancel_rate: float | None, fare: float | None = None) -> int:
+    """`fare` is what a unit served earns, where that is not the average of the resource's own classes."""
     rule, capacity = definition.overbooking_rule, definition.capacity
     if rule == "none" or not cancel_rate:
         return capacity
@@ -24,7 +25,7 @@ def sellable_capacity(definition: Definition, cancel_rate: float | None) -> int:
         return overbooking.by_rate(capacity, cancel_rate)
     if rule == "cost":
         return overbooking.by_cost(
-            capacity, cancel_rate, _average_fare(definition), definition.denied_cost or 0
+            capacity, cancel_rate, fare or _average_fare(definition), definition.denied_cost or 0
         )
     chance, share = definition.max_denied_chance, definition.max_denied_share
     if chance is None and share is None:

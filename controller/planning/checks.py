@@ -12,9 +12,12 @@ def check_inputs(definition: Definition) -> None:
         if stray := set(segment.classes).difference(definition.names):
             problem = f"segment {segment.name!r} accepts {min(stray)!r}, which is not one of its classes"
             raise InvalidField(definition.id, None, "segments", problem)
+    if find_method(definition.method).network and definition.cancellation == "irreversible":
+        problem = f"must be reversible under {definition.method!r}, whose controls are on values, not classes"
+        raise InvalidField(definition.id, None, "cancellation", problem)
     if definition.nesting == "partitioned" and _by_price(definition):
         raise InvalidField(
-            definition.id, None, "nesting", "partitioned blocks cannot be controlled by bid price"
+            definition.id, None, "nesting", "partitioned blocks cannot be used with bid prices or networks"
         )
 
 
@@ -26,8 +29,9 @@ def _unforecast(definition: Definition) -> list[str]:
     if definition.segments:
         return []
     past = definition.past_demands.by_class if definition.past_demands else {}
-    # The lowest class protects nothing, so it needs no forecast.
-    return [c.name for c in definition.classes[:-1] if c.forecast is None and c.name not in past]
+    # Most methods need no forecast for the lowest class, since it protects nothing.
+    classes = definition.classes[: None if "lowest_mean" in find_method(definition.method).needs else -1]
+    return [c.name for c in classes if c.forecast is None and c.name not in past]
 
 
 def _check_method(definition: Definition) -> None:
@@ -42,7 +46,7 @@ def _check_method(definition: Definition) -> None:
         raise missing(bare[0], "limit")
     if "segments" in method.needs and not definition.segments and not any(c.buy_up for c in classes):
         raise missing(None, "segments", "; give --segments, or buy_up and a mean for the classes")
-    if {"mean", "segments"}.intersection(method.needs) and (bare := _unforecast(definition)):
+    if "mean" in method.needs and (bare := _unforecast(definition)):
         raise missing(bare[0], "mean")
     if "past_demands" in method.needs:
         if definition.past_demands is None:
@@ -73,6 +77,8 @@ def input_warnings(definition: Definition) -> list[str]:
         warnings.append(f"no forecast for {', '.join(unforecast)}, so nothing is protected there")
     if "limit" not in reads and any(c.limit is not None for c in definition.classes):
         warnings.append(f"`limit` is used by the method 'fixed', not by {definition.method!r}")
+    if not method.rebased and definition.control == "bid-price":
+        warnings.append(f"bid prices, not the limits of {definition.method!r}, decide what is sold")
     if "buy_up" not in reads and any(c.buy_up for c in definition.classes):
         warnings.append(f"the method {definition.method!r} takes no account of `buy_up`")
     return warnings

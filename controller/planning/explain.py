@@ -1,10 +1,11 @@
 """Why a resource's limits are what they are, and what they are expected to earn."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
+import numpy as np
 from msgspec.structs import replace
 
 from controller.forecast.curves import Curve
@@ -13,6 +14,7 @@ from controller.inventory.resource import Resource
 from controller.inventory.solution import Solution
 from controller.inventory.units import MONEY_SCALE, Instant
 from controller.optimize.methods import emsr_a, emsr_b, find_method
+from controller.optimize.problem import Levels, Problems
 from controller.optimize.revenue import expected_revenue
 from controller.optimize.tradeoff import sample_demands, spoilage_and_dilution
 from controller.planning.demand import Outlook
@@ -52,7 +54,12 @@ def nested_rooms(resource: Resource, now: Instant) -> list[int]:
 
 
 def revenue_to_come(resource: Resource, now: Instant) -> float:
-    """Exact, net of cost: along the curves for a timed method, and otherwise with low fares first."""
+    """Exact, net of cost: along the curves for a timed method, and otherwise with low fares first.
+
+    A network's leg has its share of the linear program's bound.
+    """
+    if resource.solution and resource.solution.dual is not None:
+        return resource.solution.lp_revenue
     if resource.table and resource.table.is_timed and (worth := availability.worth_now(resource, now)):
         return worth(resource.left) / MONEY_SCALE
     return _low_first(resource, rooms(resource, now)) if resource.definition.classes else 0.0
@@ -77,12 +84,24 @@ def _low_first(resource: Resource, room: Sequence[int]) -> float:
 def working(resource: Resource, curves: Mapping[str, Curve]) -> list[dict[str, float | None]]:
     """For each level, the steps of the last solve; EMSR-b's where the method has none of its own."""
     solution = _solution(resource)
+    if solution.dual is not None:
+        columns = (
+            np.divide(solution.net_fares, MONEY_SCALE),
+            solution.mean,
+            solution.variance,
+            solution.poisson,
+        )
+        fare, mean, variance, poisson = map(np.array, columns)
+        return _steps(Problems.of_one(fare, mean, variance, poisson), None) if solution.classes else []
     # A frozen resource's solution may be by a method that it has since left.
     current = solution.method == resource.definition.method
     inputs = solution if current else replace(solution, method="emsr-b")
     problems = problems_of([resource], [Outlook(resource, curves, solution.at)], [inputs])
+    return _steps(problems, find_method(inputs.method).solve)
+
+
+def _steps(problems: Problems, solve: Callable[[Problems], Levels] | None) -> list[dict[str, float | None]]:
     pooled = emsr_b.solve(problems)
-    solve = find_method(inputs.method).solve
     steps = {
         "next_fare": problems.fare[:, 1:],
         **pooled.working,
@@ -92,7 +111,7 @@ def working(resource: Resource, curves: Mapping[str, Curve]) -> list[dict[str, f
     }
     return [
         {name: float(values[0, j]) if math.isfinite(values[0, j]) else None for name, values in steps.items()}
-        for j in range(len(solution.classes) - 1)
+        for j in range(problems.fare.shape[1] - 1)
     ]
 
 

@@ -2,13 +2,20 @@
 
 from collections.abc import Sequence
 
-from controller.inventory.commands import CatalogueCommand, SchedulerCommand
+from controller.errors import InvalidField
+from controller.inventory.commands import (
+    CatalogueCommand,
+    Define,
+    ReportFailure,
+    SchedulerCommand,
+    SetOverride,
+)
 from controller.inventory.decide import execute
 from controller.inventory.events import Defined, ResourceEvent
 from controller.inventory.ledger import Ledger
 from controller.inventory.units import Instant
 from controller.planning.checks import check_inputs
-from controller.planning.solve import plan
+from controller.planning.plan import plan
 
 
 def rehearse(
@@ -25,7 +32,16 @@ def rehearse(
                 check_inputs(event.definition)
             if isinstance(event, ResourceEvent):
                 touched[event.resource] = None
-    planned = plan([ledger.resources[resource_id] for resource_id in touched], ledger.curves, now)
+    planned = plan(ledger, touched, now)
     for step in planned:
+        # Only what makes a problem larger is refused for it: a class can always be closed.
+        if isinstance(step, ReportFailure) and step.too_large and any(map(_may_enlarge, commands)):
+            raise InvalidField(step.resource, None, "method", step.error)
         execute(ledger, step, now)
     return answers, planned
+
+
+def _may_enlarge(command: CatalogueCommand) -> bool:
+    return isinstance(command, Define) or (
+        isinstance(command, SetOverride) and command.override.action == "scale"
+    )

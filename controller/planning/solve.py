@@ -1,65 +1,25 @@
-"""Solve many resources at once."""
+"""Solve single resources, many at once where they share a method, a rounding and a number of classes."""
 
-import logging
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
-from msgspec.structs import replace
 
 from controller.forecast.curves import Curve
-from controller.inventory.commands import Depart, Publish, ReportFailure, SchedulerCommand
-from controller.inventory.definition import Rounding
+from controller.inventory.commands import Publish
 from controller.inventory.prices import protected_from
 from controller.inventory.resource import Resource
 from controller.inventory.solution import Solution
 from controller.inventory.units import MONEY_SCALE, Instant
 from controller.optimize.methods import find_method
-from controller.optimize.problem import Floats, Method, Problems
+from controller.optimize.problem import Method, Problems
 from controller.planning.capacity import cancel_rate_now, sellable_capacity
 from controller.planning.demand import Outlook
-from controller.planning.tables import table_from_levels, table_from_program
-
-log = logging.getLogger(__name__)
-
-# Keeps a level such as 30.000000000000004 from rounding to the wrong unit.
-_SLACK = 1e-9
+from controller.planning.levels import rounded, with_levels
+from controller.planning.tables import steady, table_from_levels, table_from_program
 
 
-def plan(resources: Iterable[Resource], curves: Mapping[str, Curve], now: Instant) -> list[SchedulerCommand]:
-    """What a run does for each resource: new limits, a failure to report, or closing at departure."""
-    commands: list[SchedulerCommand] = []
-    departures: list[SchedulerCommand] = []
-    alike: dict[tuple[str, int, Rounding], list[Resource]] = defaultdict(list)
-    for resource in resources:
-        definition = resource.definition
-        if resource.has_departed(now):
-            departures.append(Depart(resource.id))
-            # One that is loaded after its departure still gets limits to show.
-            if resource.limits.version:
-                continue
-        alike[definition.method, len(definition.classes), definition.rounding].append(resource)
-    for group in alike.values():
-        commands += _solve_or_report(group, curves, now)
-    return commands + departures
-
-
-def _solve_or_report(
-    group: list[Resource], curves: Mapping[str, Curve], now: Instant
-) -> list[SchedulerCommand]:
-    try:
-        return list(_solve(group, curves, now))
-    except Exception as error:
-        if len(group) == 1:
-            log.exception("could not solve %r; it keeps its last limits", group[0].id)
-            return [ReportFailure(group[0].id, group[0].revision, f"{type(error).__name__}: {error}"[:500])]
-        # Halve the group until the resource at fault stands alone.
-        half = len(group) // 2
-        return _solve_or_report(group[:half], curves, now) + _solve_or_report(group[half:], curves, now)
-
-
-def _solve(group: list[Resource], curves: Mapping[str, Curve], now: Instant) -> Iterable[Publish]:
+def solve_alike(group: list[Resource], curves: Mapping[str, Curve], now: Instant) -> Iterable[Publish]:
     first = group[0].definition
     method = find_method(first.method)
     outlooks = [Outlook(resource, curves, now) for resource in group]
@@ -119,24 +79,16 @@ def problems_of(
     )
 
 
-def _with_levels(
-    inputs: Solution, exact: Sequence[float], whole: Sequence[float], withheld: int = 0
-) -> Solution:
-    return replace(
-        inputs,
-        closed=(inputs.net_fares[0] < 0, *[level == math.inf for level in exact]),
-        protection=tuple([None if level == math.inf else int(level) for level in whole]),
-        protection_exact=tuple([None if level == math.inf else level for level in exact]),
-        withheld=withheld,
-    )
-
-
 def _levelled(
     resource: Resource, inputs: Solution, exact: list[float], whole: list[float], withheld: float
 ) -> Publish:
-    solution = _with_levels(inputs, exact, whole, int(withheld))
+    solution = with_levels(inputs, exact, whole, int(withheld))
     by_price = resource.definition.control == "bid-price"
-    return Publish(resource.definition, solution, table_from_levels(solution) if by_price else None)
+    return Publish(
+        resource.definition,
+        solution,
+        steady(resource, table_from_levels(solution), solution) if by_price else None,
+    )
 
 
 def _priced(resource: Resource, outlook: Outlook, inputs: Solution, method: Method) -> Publish:
@@ -152,10 +104,4 @@ def _priced(resource: Resource, outlook: Outlook, inputs: Solution, method: Meth
     levels = [
         math.inf if f < 0 else float(protected_from(worth, f, inputs.sellable)) for f in inputs.net_fares[1:]
     ]
-    return Publish(resource.definition, _with_levels(inputs, levels, levels), table)
-
-
-def rounded(levels: Floats, rounding: Rounding) -> Floats:
-    if rounding == "up":
-        return np.ceil(levels - _SLACK)
-    return np.floor(levels + _SLACK + (0.5 if rounding == "nearest" else 0.0))
+    return Publish(resource.definition, with_levels(inputs, levels, levels), table)

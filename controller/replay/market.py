@@ -1,5 +1,6 @@
 """Simulated customers: how many come, when, what they would buy, and whether they stay."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -9,6 +10,8 @@ from numpy.typing import NDArray
 
 from controller.forecast.curves import Curve
 from controller.inventory.definition import Definition, Segment
+from controller.inventory.ledger import Ledger
+from controller.inventory.products import Product
 from controller.inventory.resource import Resource
 from controller.inventory.units import DAY, Instant, Money
 from controller.optimize.problem import Floats
@@ -34,15 +37,21 @@ class Behaviour:
 
 
 class Option(NamedTuple):
-    fare_class: str
+    fare_class: str | None
     rank: int
     price: Money
+    product: str | None = None
+    cost: Money = 0
+
+    @property
+    def net(self) -> Money:
+        return self.price - self.cost
 
 
 class Kind(NamedTuple):
     """Customers who try the same classes in the same order, cheapest first."""
 
-    resource: str
+    resources: tuple[str, ...]
     departs_at: Instant
     options: tuple[Option, ...]
 
@@ -78,27 +87,39 @@ class Customers(NamedTuple):
 
 
 class Market:
-    def __init__(
-        self, definitions: list[Definition], curves: Mapping[str, Curve], start: Instant, behaviour: Behaviour
-    ) -> None:
+    def __init__(self, ledger: Ledger, start: Instant, behaviour: Behaviour) -> None:
         self.start, self.behaviour = start, behaviour
         self.kinds: list[Kind] = []
-        self._resources = [(definition, self._streams(definition, curves)) for definition in definitions]
+        # A product's customers go with its first departure, whose cancel rates they follow.
+        first_on: dict[str, list[Product]] = defaultdict(list)
+        for product in ledger.products.values():
+            first = min(product.resources, key=lambda leg: ledger.resources[leg].definition.departs_at or 0)
+            first_on[first].append(product)
+        self._resources = [
+            (resource.definition, self._streams(resource.definition, first_on[key], ledger.curves))
+            for key, resource in ledger.resources.items()
+        ]
 
     @property
     def expected_customers(self) -> float:
         streams = (stream for _, own in self._resources for stream in own)
         return self.behaviour.demand_scale * sum(stream.mean + (stream.sd or 0) for stream in streams)
 
-    def _streams(self, definition: Definition, curves: Mapping[str, Curve]) -> list[_Stream]:
+    def _streams(
+        self, definition: Definition, products: list[Product], curves: Mapping[str, Curve]
+    ) -> list[_Stream]:
         """Lowest first choice first."""
         assert definition.departs_at is not None
         outlook = Outlook(Resource(definition), curves, self.start)
         horizon = max(definition.departs_at - self.start, 0) / DAY
         streams = []
-        for segment in definition.segments or outlook.independent_segments():
+        sources: list[Segment | Product] = [
+            *(definition.segments or outlook.independent_segments()),
+            *products,
+        ]
+        for segment in sources:
             forecast = segment.forecast
-            if not (share := outlook.share(segment.curve, forecast.as_of)):
+            if forecast is None or not (share := outlook.share(segment.curve, forecast.as_of)):
                 continue
             corners = [(definition.departs_at - forecast.as_of) / DAY]
             corners += curves[segment.curve].days_before if segment.curve else ()
@@ -107,19 +128,32 @@ class Market:
             kinds, shares = self._kinds_of(definition, segment)
             sd = None if forecast.sd is None else forecast.sd * share**0.5
             streams.append(_Stream(forecast.mean * share, sd, np.array(kinds), shares, days, to_come))
-        return sorted(streams, key=lambda stream: -self.kinds[stream.kinds[0]].options[0].rank)
+        firsts = [self.kinds[stream.kinds[0]].options[0] for stream in streams]
+        order = sorted(
+            range(len(streams)), key=lambda at: (firsts[at].price if products else 0, -firsts[at].rank)
+        )
+        return [streams[at] for at in order]
 
-    def _kinds_of(self, definition: Definition, segment: Segment) -> tuple[list[int], list[float]]:
+    def _kinds_of(self, definition: Definition, segment: Segment | Product) -> tuple[list[int], list[float]]:
         assert definition.departs_at is not None
+        if isinstance(segment, Product):
+            self.kinds.append(
+                Kind(segment.resources, definition.departs_at, (Option(None, 0, segment.fare, segment.id),))
+            )
+            return [len(self.kinds) - 1], [1.0]
         splits = [(segment.classes, 1.0)] if definition.segments else climbs(definition, segment.classes[0])
         if not definition.segments and not self.behaviour.fences:
             below = definition.names[definition.names.index(segment.classes[0]) :]
             splits = [(names + below, share) for names, share in splits]
         first = len(self.kinds)
         for names, _ in splits:
-            options = [Option(c.name, j, c.fare) for j, c in enumerate(definition.classes) if c.name in names]
+            options = [
+                Option(c.name, j, c.fare, cost=c.cost)
+                for j, c in enumerate(definition.classes)
+                if c.name in names
+            ]
             options.sort(key=lambda option: (option.price if definition.segments else 0, -option.rank))
-            self.kinds.append(Kind(definition.id, definition.departs_at, tuple(options)))
+            self.kinds.append(Kind((definition.id,), definition.departs_at, tuple(options)))
         return list(range(first, len(self.kinds))), [share for _, share in splits]
 
     def draw(self, seed: int, run: int) -> Customers:
@@ -139,7 +173,7 @@ class Market:
         assert definition.departs_at is not None
         behaviour, horizon = self.behaviour, (definition.departs_at - self.start) / DAY
         scale = behaviour.demand_scale
-        if error := behaviour.forecast_error:
+        if (error := behaviour.forecast_error) > 1e-9:
             scale *= random.gamma(1 / error**2, error**2)
         kinds, days = [], []
         for stream in streams:
@@ -173,7 +207,7 @@ class Market:
         if cancel_rate is None and no_show_rate is None:
             if rates := definition.cancel_rates:
                 days = np.unique([0, *rates.days_before])
-                staying = 1 - np.maximum.accumulate([rates.at(day) for day in days])
+                staying = 1 - np.maximum.accumulate([rates.held(day) for day in days])
                 # Of those held on one day, the share still held on a later one is the ratio of these.
                 at_arrival = np.interp(arrives, days, staying)
                 leaves = np.interp(-at_arrival / (1 - luck), -staying, days, left=0)

@@ -1,20 +1,21 @@
 """How a season went: what was earned and lost, beside no control and perfect hindsight."""
 
 import heapq
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Mapping
 
 from msgspec import Struct
-from msgspec.structs import astuple
+from msgspec.structs import astuple, replace
 
 from controller.inventory.commands import Booking
 from controller.inventory.resource import Resource, cost_of_denying
 from controller.inventory.units import Money
+from controller.replay.hindsight import Kind, best_choice
 from controller.replay.knapsack import best_revenue
 
 
 class Request(Struct, gc=False):
-    resource: str
+    resources: tuple[str, ...]
     asked: int
     staying: int
     """Units that neither cancelled nor failed to show."""
@@ -33,6 +34,7 @@ class Outcome(Struct):
     dilution: Money = 0
     denied: int = 0
     denied_cost: Money = 0
+    unit_costs: Money = 0
 
     def __add__(self, other: "Outcome") -> "Outcome":
         return Outcome(*(mine + theirs for mine, theirs in zip(astuple(self), astuple(other), strict=True)))
@@ -42,15 +44,30 @@ class Outcome(Struct):
         return self.served / self.capacity if self.capacity else None
 
 
+def _shares(resources: tuple[str, ...], amount: Money) -> Iterable[tuple[str, Money]]:
+    """Legs share equally, the first taking what does not divide."""
+    if len(resources) == 1:
+        return ((resources[0], amount),)
+    share, rest = divmod(amount, len(resources))
+    return zip(resources, [share + rest] + [share] * (len(resources) - 1), strict=True)
+
+
 def outcome(requests: Iterable[Request], resources: Mapping[str, Resource]) -> Outcome:
-    """`requests` are those made while on sale, in order."""
+    return sum(outcomes(requests, resources).values(), Outcome())
+
+
+def outcomes(
+    requests: Iterable[Request], resources: Mapping[str, Resource], *, refunds: bool = True
+) -> dict[str, Outcome]:
+    """`requests` are those made while on sale, in order. A trip counts on each of its legs."""
     by_resource: dict[str, list[Request]] = defaultdict(list)
     for request in requests:
-        by_resource[request.resource].append(request)
-    return sum((_outcome_of(resource, by_resource[key]) for key, resource in resources.items()), Outcome())
+        for resource, share in _shares(request.resources, request.price):
+            by_resource[resource].append(request if share == request.price else replace(request, price=share))
+    return {key: _outcome_of(resource, by_resource[key], refunds) for key, resource in resources.items()}
 
 
-def _outcome_of(resource: Resource, requests: list[Request]) -> Outcome:
+def _outcome_of(resource: Resource, requests: list[Request], refunds: bool) -> Outcome:
     capacity = resource.definition.capacity
     shows = revenue = spill = would_have_come = 0
     for request in requests:
@@ -62,15 +79,21 @@ def _outcome_of(resource: Resource, requests: list[Request]) -> Outcome:
             would_have_come += request.staying
     if counted := resource.sales.counted:
         # A count does not say who stayed away, so they are taken at the average price.
-        revenue = revenue * min(counted.shows, shows) // (shows or 1)
+        revenue = revenue * counted.shows // (shows or 1)
         shows, denied, cost = counted.shows, counted.denied, counted.denied_cost
     else:
         denied = max(0, shows - capacity)
         cost = cost_of_denying(denied, resource.definition.denied_cost, revenue, shows)
+    if refunds:
+        # Otherwise a cost below the fare would make it pay to turn people away.
+        cost = max(cost, cost_of_denying(denied, None, revenue, shows))
     served = shows - denied
+    unit_costs = sum(
+        own.cost * resource.sales.by_class.get(own.name, 0) for own in resource.definition.classes
+    )
     spoilage = max(0, min(capacity - served, would_have_come))
     dilution = _dilution(requests) if spill else 0
-    return Outcome(capacity, served, revenue - cost, spill, spoilage, dilution, denied, cost)
+    return Outcome(capacity, served, revenue - cost, spill, spoilage, dilution, denied, cost, unit_costs)
 
 
 def _dilution(requests: list[Request]) -> Money:
@@ -96,7 +119,10 @@ def _dilution(requests: list[Request]) -> Money:
 
 
 class Season:
-    """Told of each request made while its resource was on sale, and each cancellation, in order."""
+    """Told of each request made while its resources were on sale, and each cancellation, in order.
+
+    A leg with no capacity given is outside the season: it always has room, and its share of a price is left out.
+    """
 
     def __init__(self, capacity: Mapping[str, int]) -> None:
         self._capacity = capacity
@@ -104,18 +130,24 @@ class Season:
         self._uncontrolled: set[Hashable] = set()
         self.requests: dict[Hashable, Request] = {}
 
-    def request(self, booking: Hashable, resource: str, units: int, price: Money, accepted: bool) -> None:
-        if units <= self._free[resource]:
-            self._free[resource] -= units
+    def request(
+        self, booking: Hashable, resources: tuple[str, ...], units: int, price: Money, accepted: bool
+    ) -> None:
+        free = self._free
+        if all(free.get(resource, units) >= units for resource in resources):
+            self._take(resources, units)
             self._uncontrolled.add(booking)
-        self.requests[booking] = Request(resource, units, units, price, accepted)
+        self.requests[booking] = Request(resources, units, units, price, accepted)
+
+    def _take(self, resources: tuple[str, ...], units: int) -> None:
+        for resource in resources:
+            if resource in self._free:
+                self._free[resource] -= units
 
     def answered(self, booking: Booking) -> None:
         if booking.refusal not in ("departed", "not_on_sale"):
             request = booking.request
-            self.request(
-                request.id, request.resources[0], request.quantity, booking.price, not booking.refusal
-            )
+            self.request(request.id, booking.resources, request.quantity, booking.price, not booking.refusal)
 
     def release(self, booking: Hashable, units: int | None) -> None:
         """None is all that is left. Raises ValueError for more than that."""
@@ -127,20 +159,43 @@ class Season:
             raise ValueError(f"booking {booking!r} holds {request.staying}, fewer than {units}")
         request.staying -= units
         if booking in self._uncontrolled:
-            self._free[request.resource] += units
+            self._take(request.resources, -units)
 
-    def no_control(self) -> Money:
-        return sum(self.requests[key].staying * self.requests[key].price for key in self._uncontrolled)
+    def no_control(self) -> Counter[str]:
+        """Revenue by resource."""
+        earned: Counter[str] = Counter()
+        for request in map(self.requests.__getitem__, self._uncontrolled):
+            self._credit(earned, request.resources, request.price, request.staying)
+        return earned
 
-    def perfect(self) -> Money:
-        return perfect_revenue(self.requests.values(), self._capacity)
+    def perfect(self) -> tuple[Counter[str], bool]:
+        """Revenue by resource, and whether it is only an upper bound."""
+        staying = [request for request in self.requests.values() if request.staying and request.price > 0]
+        joined = {leg for request in staying if len(request.resources) > 1 for leg in request.resources}
+        alone: dict[str, list[tuple[int, Money]]] = defaultdict(list)
+        kinds: Counter[Kind] = Counter()
+        for request in staying:
+            if request.resources[0] not in joined:
+                alone[request.resources[0]].append((request.staying, request.price))
+            else:
+                inside = {
+                    k: share for k, share in _shares(request.resources, request.price) if k in self._capacity
+                }
+                kinds[tuple(inside), request.staying, sum(inside.values())] += 1
+        earned = Counter({key: best_revenue(offers, self._capacity[key]) for key, offers in alone.items()})
+        if not kinds:
+            return earned, False
+        taken, is_bound = best_choice(
+            kinds, {key: units for key, units in self._capacity.items() if key in joined}
+        )
+        for (resources, units, price), count in zip(kinds, taken, strict=True):
+            self._credit(earned, resources, price, units * (count if is_bound else int(count)))
+        return earned, is_bound
 
-
-def perfect_revenue(requests: Iterable[Request], capacity: Mapping[str, int]) -> Money:
-    staying: dict[str, list[tuple[int, Money]]] = defaultdict(list)
-    for request in requests:
-        staying[request.resource].append((request.staying, request.price))
-    return sum(best_revenue(offers, capacity[resource]) for resource, offers in staying.items())
+    def _credit(self, earned: Counter[str], resources: tuple[str, ...], price: Money, units: float) -> None:
+        for resource, share in _shares(resources, price):
+            if resource in self._capacity:
+                earned[resource] += round(share * units)
 
 
 def rom(realised: float, no_control: float, perfect: float) -> float | None:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from msgspec.structs import replace
 
 from controller.documents import views
-from controller.documents.responses import OpeningDocument
+from controller.documents.responses import Opening, OpeningDocument
 from controller.files.inventory import Inventory
 from controller.inventory.commands import CatalogueCommand, Define
 from controller.inventory.ledger import Ledger
@@ -39,7 +39,7 @@ def opening_limits(
     now: Instant,
     progress: Callable[[int, int], None],
     forced: Mapping[str, object] = {},
-) -> list[OpeningDocument]:
+) -> Opening:
     ledger, past = opening_ledger(inventory, now, forced)
     documents: list[OpeningDocument] = []
     for resource in ledger.resources.values():
@@ -49,4 +49,6 @@ def opening_limits(
         document["warnings"] += input_warnings(resource.definition)
         documents.append({**document, "expected_revenue": round(revenue_to_come(resource, now), 2)})
         progress(len(documents), len(ledger.resources))
-    return documents
+    solutions = [r.solution for r in ledger.resources.values() if r.solution and r.solution.dual is not None]
+    bound = round(sum(solution.lp_revenue for solution in solutions), 2) if solutions else None
+    return {"resources": documents, "lp_bound": bound}

@@ -1,63 +1,106 @@
 """The daemon's decision and scheduling rules, on a virtual clock and a ledger in memory."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from copy import copy
 
 from msgspec.structs import replace
 
 from controller.errors import BookctlError
-from controller.inventory.commands import Book, Booking, Cancel, Cancellation, CatalogueCommand
+from controller.inventory.commands import Book, Booking, Cancel, Cancellation, CatalogueCommand, ReportFailure
 from controller.inventory.decide import execute
 from controller.inventory.ledger import Ledger
 from controller.inventory.resource import Resource, Sales
 from controller.inventory.schedule import Schedule
 from controller.inventory.units import Instant
+from controller.planning.networks import Networks, is_networked
+from controller.planning.plan import plan
 from controller.planning.rehearse import rehearse
-from controller.planning.solve import plan
 
 
 class Player:
+    """Before each event it makes the last run that the daemon would have made by then.
+
+    The runs before that one saw the same sales and their limits met no request, so they are skipped.
+    """
+
     def __init__(
         self, catalogue: Sequence[CatalogueCommand], start: Instant, schedule: Schedule | None
     ) -> None:
         self.ledger = Ledger(schedule)
-        rehearse(self.ledger, catalogue, start)
-        for resource in self.ledger.resources.values():
-            _require_solved(resource)
+        _require_solved(rehearse(self.ledger, catalogue, start)[1])
+        self._index()
+
+    def _index(self) -> None:
+        scheduled = self.ledger.resources.values() if self.ledger.schedule else ()
+        self._legs = {resource.id: resource for resource in scheduled if is_networked(resource)}
+        self._networks = Networks(self.ledger) if self._legs else None
+        self._legs_due = _first_due(self._legs.values())
 
     def fork(self) -> "Player":
         """A player that starts where this one, which has sold nothing, stands."""
         fork = copy(self)
         resources = {key: replace(resource, sales=Sales()) for key, resource in self.ledger.resources.items()}
         fork.ledger = replace(self.ledger, resources=resources, bookings={}, cancellations={})
+        fork._index()
         return fork
 
     def book(self, request: Book, now: Instant) -> Booking:
-        self._catch_up(request.resources, now)
+        product = self.ledger.products.get(request.product) if request.product else None
+        resources = product.resources if product else request.resources
+        self._catch_up(resources, now)
         booking: Booking = execute(self.ledger, request, now)[0]
+        if self._legs:  # It may have been a burst.
+            self._legs_due = min(
+                self._legs_due, _first_due(self._legs[key] for key in resources if key in self._legs)
+            )
         return booking
 
     def cancel(self, request: Cancel, now: Instant) -> Cancellation:
-        self._catch_up(self.ledger.bookings[request.booking].request.resources, now)
+        self._catch_up(self.ledger.bookings[request.booking].resources, now)
         cancellation: Cancellation = execute(self.ledger, request, now)[0]
         return cancellation
 
     def _catch_up(self, resources: tuple[str, ...], now: Instant) -> None:
-        """Make the last run that the daemon would have made by now.
-
-        The runs before it saw the same sales and their limits met no request, so they are skipped.
-        """
-        ledger = self.ledger
+        schedule = self.ledger.schedule
+        if schedule is None:
+            return
+        while self._legs_due <= now:
+            self._catch_up_network(schedule, now)
         for resource_id in resources:
-            resource = ledger.resources.get(resource_id)
-            if ledger.schedule and resource and resource.due_at is not None and resource.due_at <= now:
-                at = ledger.schedule.last_due(resource, resource.due_at, now)
-                for command in plan([resource], ledger.curves, at):
-                    execute(ledger, command, at)
-                _require_solved(resource)
+            resource = self.ledger.resources.get(resource_id)
+            if resource and resource.due_at is not None and resource.due_at <= now:
+                self._run(resource, schedule.last_due([resource], resource.due_at, now))
+
+    def _catch_up_network(self, schedule: Schedule, now: Instant) -> None:
+        assert self._networks is not None
+        due_at = int(self._legs_due)
+        due = [leg for leg in self._legs.values() if leg.due_at == due_at]
+        if departing := next((leg for leg in due if leg.has_departed(due_at)), None):
+            self._run(departing, due_at)
+        else:
+            (part,) = self._networks.parts([due[0].id], due_at)
+            # A departure may split the network, and its parts then keep their own times.
+            until = min(
+                [now, *(leg.definition.departs_at - 1 for leg in part.legs if leg.definition.departs_at)]
+            )
+            self._run(due[0], schedule.last_due(filter(is_networked, part.legs), due_at, until))
+        self._legs_due = _first_due(self._legs.values())
+
+    def _run(self, resource: Resource, at: Instant) -> None:
+        commands = plan(self.ledger, [resource.id], at, self._networks)
+        _require_solved(commands)
+        for command in commands:
+            execute(self.ledger, command, at)
 
 
-def _require_solved(resource: Resource) -> None:
+def _first_due(resources: Iterable[Resource]) -> float:
+    return min(
+        (resource.due_at for resource in resources if resource.due_at is not None), default=float("inf")
+    )
+
+
+def _require_solved(commands: Iterable[object]) -> None:
     # The daemon would carry on with old limits, but a score from those would mislead.
-    if resource.solve_error:
-        raise BookctlError(f"could not solve {resource.id!r}: {resource.solve_error}")
+    for command in commands:
+        if isinstance(command, ReportFailure):
+            raise BookctlError(f"could not solve {command.resource!r}: {command.error}")

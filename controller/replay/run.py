@@ -22,7 +22,7 @@ from controller.replay.player import Player
 from controller.settings import Settings, load_settings
 
 _PROGRESS_EVERY = 2000
-_COLUMN_AT_FAULT = {"unknown_resource": "resource", "unknown_class": "class"}
+_COLUMN_AT_FAULT = {"unknown_resource": "resource", "unknown_class": "class", "unknown_product": "product"}
 
 
 class Decision(NamedTuple):
@@ -39,8 +39,12 @@ class ReplayResult:
     accepted: int
     rejected: int
     revenue: Decimal
+    contribution: Decimal
+    """Revenue less the classes' costs."""
     no_control_revenue: Decimal
     perfect_revenue: Decimal
+    perfect_is_bound: bool
+    """Whether `perfect_revenue` is only the linear program's bound."""
     rom: float | None
     load_factor: float | None
     spill: int
@@ -71,6 +75,7 @@ def replay_log(
     inventory: Source,
     *,
     curves: Source | None = None,
+    products: Source | None = None,
     segments: Source | None = None,
     past_demands: Source | None = None,
     cancel_rates: Source | None = None,
@@ -86,7 +91,9 @@ def replay_log(
     is the daemon's setting.
     """
     settings = load_settings(config)
-    tables = Inventory(Sources(inventory, curves, segments, past_demands, cancel_rates), settings.zone)
+    tables = Inventory(
+        Sources(inventory, curves, segments, past_demands, cancel_rates, products), settings.zone
+    )
     return replay(
         settings, log, tables, chosen_schedule(settings, reoptimize), method=method, nesting=nesting
     )
@@ -146,9 +153,10 @@ class _Run:
             raise self._table.error(
                 entry.row, _COLUMN_AT_FAULT.get(error.reason, "booking"), str(error)
             ) from None
-        (resource,) = request.resources
         if booking.refusal == "not_on_sale":
-            raise self._inventory.error(resource, None, "departs_at", "is needed to sell")
+            raise self._inventory.error(
+                booking.refused_by or booking.resources[0], None, "departs_at", "is needed to sell"
+            )
         if repeat:
             self._counts["repeats"] += 1
         else:
@@ -188,15 +196,18 @@ class _Run:
 
     def result(self) -> ReplayResult:
         decisions, total = self._decisions(), outcome(self._season.requests.values(), self._resources)
-        revenue, no_control, perfect = total.revenue, self._season.no_control(), self._season.perfect()
+        best, is_bound = self._season.perfect()
+        revenue, no_control, perfect = total.revenue, self._season.no_control().total(), best.total()
         rejected = sum(decision.reason is not None for decision in decisions)
         return ReplayResult(
             requests=len(decisions),
             accepted=len(decisions) - rejected,
             rejected=rejected,
             revenue=to_decimal(revenue),
+            contribution=to_decimal(revenue - total.unit_costs),
             no_control_revenue=to_decimal(no_control),
             perfect_revenue=to_decimal(perfect),
+            perfect_is_bound=is_bound,
             rom=rom(revenue, no_control, perfect),
             load_factor=total.load_factor,
             spill=total.spill,

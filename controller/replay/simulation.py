@@ -19,7 +19,6 @@ from controller.errors import InvalidInput
 from controller.files.inventory import Inventory, assignments
 from controller.inventory.commands import CatalogueCommand, Define
 from controller.inventory.decide import execute
-from controller.inventory.definition import Definition
 from controller.inventory.ledger import Ledger
 from controller.inventory.schedule import Schedule
 from controller.inventory.units import DAY, MONEY_SCALE, Instant, to_instant, to_iso
@@ -55,12 +54,13 @@ class Simulation:
         self._inventory, self._forced = inventory, forced
         self._labels = list(methods)
         with inventory.naming_rows():
-            undated = self._definitions(inventory.commands(_UNDATED, {**forced, "method": "fcfs"}))
-            self._start, self._departures = _calendar(undated, inventory)
+            undated = self._ledger(inventory.commands(_UNDATED, {**forced, "method": "fcfs"}))
+            self._start, self._departures = _calendar(undated)
             players = [
                 Player(self._commands(_variant(label)), self._start, schedule) for label in methods or [""]
             ]
-        definitions = self._definitions(self._commands({"method": "fcfs"}))
+        ledger = self._ledger(self._commands({"method": "fcfs"}))
+        definitions = [resource.definition for resource in ledger.resources.values()]
         self.warnings = list(inventory.warnings)
         for player in players:
             found = views.summarise_warnings(
@@ -76,10 +76,13 @@ class Simulation:
             r.table and r.table.is_timed for player in players for r in player.ledger.resources.values()
         )
         in_time = (
-            timed or schedule or behaviour.cancel_rate or any(d.curves or d.segments for d in definitions)
+            timed
+            or schedule
+            or behaviour.cancel_rate
+            or any(d.curves or d.segments or d.has_products for d in definitions)
         )
         behaviour = amended(behaviour, arrivals=arrivals or ("curve" if in_time else "low-first"))
-        self.market = Market(definitions, inventory.curves, self._start, behaviour)
+        self.market = Market(ledger, self._start, behaviour)
         if not self.market.kinds:
             raise InvalidInput("the inventory has no demand to simulate: give its classes a mean")
         if self.market.expected_customers > MAX_CUSTOMERS:
@@ -87,7 +90,9 @@ class Simulation:
                 f"a run would have more than {MAX_CUSTOMERS:,} customers; simulate fewer resources"
             )
         self.trial = Trial(self.market, players, seed)
-        self._undated = [definition.id for definition in undated if definition.departs_at is None]
+        self._undated = [
+            key for key, resource in undated.resources.items() if resource.definition.departs_at is None
+        ]
 
     def log_warnings(self) -> list[str]:
         """Where a replay of the written log would not see what the simulation saw."""
@@ -108,14 +113,14 @@ class Simulation:
         return commands
 
     @staticmethod
-    def _definitions(commands: Sequence[CatalogueCommand]) -> list[Definition]:
+    def _ledger(commands: Sequence[CatalogueCommand]) -> Ledger:
+        """What is for sale and who wants it, unsolved."""
         ledger = Ledger()
         for command in commands:
             execute(ledger, command, 0)
-        definitions = [resource.definition for resource in ledger.resources.values()]
-        for definition in definitions:
-            check_inputs(replace(definition, overbooking="none", control="limits"))
-        return definitions
+        for resource in ledger.resources.values():
+            check_inputs(replace(resource.definition, overbooking="none", control="limits"))
+        return ledger
 
     def run(self, runs: int, workers: int | None, progress: Callable[[int, int], None]) -> dict[str, Any]:
         size = max(1, min(500, int(_CUSTOMERS_PER_TASK / max(self.market.expected_customers, 1))))
@@ -129,7 +134,7 @@ class Simulation:
     def _summary(self, rows: Floats) -> dict[str, Any]:
         no_control, perfect = (rows[:, :2].mean(axis=0) / MONEY_SCALE).tolist()
         fields = Outcome.__struct_fields__
-        blocks = np.split(rows[:, 2:], len(self._labels), axis=1)
+        blocks = np.split(rows[:, 3:], len(self._labels), axis=1)
         columns = [dict(zip(fields, block.T, strict=True)) for block in blocks]
         methods = []
         for label, own in zip(self._labels, columns, strict=True):
@@ -155,6 +160,8 @@ class Simulation:
             "arrivals": self.market.behaviour.arrivals,
             "no_control_revenue": no_control,
             "perfect_revenue": perfect,
+            "net_of_cost": any(option.cost for kind in self.market.kinds for option in kind.options),
+            "perfect_is_bound": bool(rows[:, 2].any()),
             "methods": methods,
             "warnings": self.warnings,
         }
@@ -168,11 +175,15 @@ def _variant(label: str) -> dict[str, object]:
     return cells | ({"method": method} if method else {})
 
 
-def _calendar(definitions: list[Definition], inventory: Inventory) -> tuple[Instant, dict[str, Instant]]:
+def _calendar(ledger: Ledger) -> tuple[Instant, dict[str, Instant]]:
     """Sales open at the earliest `as_of`, or in time for the first departure's whole curve."""
-    horizons = {d.id: round(horizon_days(d, inventory.curves) * DAY) for d in definitions}
+    definitions = [resource.definition for resource in ledger.resources.values()]
+    horizons = {d.id: round(horizon_days(d, ledger.curves) * DAY) for d in definitions}
+    if through := [ledger.curves[p.curve].days_before[-1] for p in ledger.products.values() if p.curve]:
+        horizons |= {d.id: round((max(through) or 1) * DAY) for d in definitions if d.has_products}
     forecasts = [c.forecast for d in definitions for c in d.classes if c.forecast]
     forecasts += [segment.forecast for d in definitions for segment in d.segments]
+    forecasts += [product.forecast for product in ledger.products.values() if product.forecast]
     dates = [forecast.as_of for forecast in forecasts if forecast.as_of != _UNDATED]
     openings = [d.departs_at - horizons[d.id] for d in definitions if d.departs_at is not None]
     start = max(0, min(dates or openings or [_DEFAULT_START]))

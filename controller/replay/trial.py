@@ -12,7 +12,7 @@ from controller.inventory.commands import Book, Cancel
 from controller.inventory.units import to_decimal, to_iso
 from controller.optimize.problem import Floats
 from controller.replay.market import STAYS, Customers, Market
-from controller.replay.measures import Request, Season, outcome, perfect_revenue
+from controller.replay.measures import Request, Season, outcome
 from controller.replay.player import Player
 
 
@@ -24,7 +24,7 @@ class Trial:
     seed: int
 
     def run_many(self, runs: range) -> Floats:
-        """A row per run: no control, perfect, then the fields of each method's Outcome."""
+        """A row per run: no control, perfect, whether that is a bound, then the fields of each method's Outcome."""
         return np.array([self._run(run) for run in runs], dtype=float)
 
     def _run(self, run: int) -> list[int]:
@@ -36,7 +36,7 @@ class Trial:
             row += astuple(outcome(play(self.market, customers, player), player.ledger.resources))
         return row
 
-    def _yardsticks(self, customers: Customers) -> tuple[int, int]:
+    def _yardsticks(self, customers: Customers) -> tuple[int, int, bool]:
         """With no control everyone buys their cheapest class; with hindsight, their dearest."""
         capacity = {key: r.definition.capacity for key, r in self.players[0].ledger.resources.items()}
         season = Season(capacity)
@@ -45,12 +45,13 @@ class Trial:
             if leaving:
                 season.release(who, None)
             else:
-                season.request(who, kinds[who].resource, 1, kinds[who].options[0].price, False)
-        no_control = season.no_control()
+                season.request(who, kinds[who].resources, 1, kinds[who].options[0].net, False)
+        no_control = season.no_control().total()
         for kind, request in zip(kinds, season.requests.values(), strict=True):
             if len(kind.options) > 1:
-                request.price = max(option.price for option in kind.options)
-        return no_control, perfect_revenue(season.requests.values(), capacity)
+                request.price = max(option.net for option in kind.options)
+        perfect, is_bound = season.perfect()
+        return no_control, perfect.total(), is_bound
 
 
 def play_one_by_one(market: Market, customers: Customers, player: Player) -> list[Request]:
@@ -63,13 +64,21 @@ def play_one_by_one(market: Market, customers: Customers, player: Player) -> lis
             if who in held:
                 player.cancel(Cancel(held[who], no_show=at >= kind.departs_at), at)
             continue
-        price = kind.options[0].price
+        price = kind.options[0].net
         for option in kind.options:
             booking = f"{who}/{option.rank}"
-            if not player.book(Book(booking, (kind.resource,), option.fare_class), at).refusal:
-                held[who], price = booking, option.price
+            if not player.book(
+                Book(
+                    booking,
+                    () if option.product else kind.resources,
+                    option.fare_class,
+                    product=option.product,
+                ),
+                at,
+            ).refusal:
+                held[who], price = booking, option.net
                 break
-        requests.append(Request(kind.resource, 1, int(stays[who]), price, who in held))
+        requests.append(Request(kind.resources, 1, int(stays[who]), price, who in held))
     return requests
 
 
@@ -79,8 +88,12 @@ def can_play_in_blocks(market: Market, customers: Customers, player: Player) -> 
     return (
         market.behaviour.arrivals == "low-first"
         and player.ledger.schedule is None
+        and not player.ledger.products
         and all(len(kind.options) == 1 for kind in market.kinds)
-        and not any(r.table or any(c.advance_days for c in r.definition.classes) for r in resources)
+        and not any(
+            r.table or r.limits.dual is not None or any(c.advance_days for c in r.definition.classes)
+            for r in resources
+        )
         and bool((customers.leaves_at == STAYS).all())
     )
 
@@ -89,15 +102,15 @@ def play_in_blocks(market: Market, customers: Customers, player: Player) -> list
     """Each kind's customers as one request for as many units as it can have."""
     requests = []
     # Resources do not affect one another, and each one's kinds come one after another.
-    by_resource = sorted(customers.kind.tolist(), key=lambda kind: market.kinds[kind].resource)
+    by_resource = sorted(customers.kind.tolist(), key=lambda kind: market.kinds[kind].resources)
     for index, alike in groupby(by_resource):
         kind, count = market.kinds[index], len(list(alike))
         (option,) = kind.options
-        room = availability.available(player.ledger.resources[kind.resource], market.start)[option.rank]
+        room = availability.available(player.ledger.resources[kind.resources[0]], market.start)[option.rank]
         if sold := min(count, room):
-            player.book(Book(str(index), (kind.resource,), option.fare_class, sold), market.start)
+            player.book(Book(str(index), kind.resources, option.fare_class, sold), market.start)
         for units, accepted in ((sold, True), (count - sold, False)):
-            requests.append(Request(kind.resource, units, units, option.price, accepted))
+            requests.append(Request(kind.resources, units, units, option.net, accepted))
     return requests
 
 
@@ -111,8 +124,9 @@ def log_rows(market: Market, customers: Customers) -> Iterator[tuple[object, ...
             to_iso(at),
             event,
             f"c{who}",
-            kind.resource,
+            "+".join(kind.resources),
             option.fare_class,
             1,
             None if leaving else to_decimal(option.price),
+            option.product,
         )

@@ -37,7 +37,7 @@ def history(
         reading.find_resource(service, resource)
     if booking is not None:
         # The journal is indexed by resource.
-        filed_under = reading.find_booking(service, booking).request.resources[0]
+        filed_under = reading.find_booking(service, booking).resources[0]
         resource = resource or filed_under
     with service.database.snapshot() as connection:
         found = queries.journal(
@@ -65,7 +65,7 @@ def _log_rows(service: Service, progress: Progress) -> Iterator[tuple[object, ..
                 if isinstance(event, events.Requested):
                     booking = event.booking
                     request = booking.request
-                    where = "+".join(request.resources), booking.fare_class
+                    where = "+".join(booking.resources), booking.fare_class
                     yield (
                         to_iso(latest),
                         "book",
@@ -73,6 +73,7 @@ def _log_rows(service: Service, progress: Progress) -> Iterator[tuple[object, ..
                         *where,
                         request.quantity,
                         to_decimal(booking.price),
+                        request.product,
                     )
                 elif isinstance(event, events.Released) and (freed := event.cancellation.freed):
                     where = "+".join(event.resources), event.fare_class
@@ -82,6 +83,7 @@ def _log_rows(service: Service, progress: Progress) -> Iterator[tuple[object, ..
                         event.cancellation.request.booking,
                         *where,
                         freed,
+                        None,
                         None,
                     )
             seq = page[-1][0]

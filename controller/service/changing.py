@@ -15,19 +15,29 @@ from controller.documents.responses import (
     CurveDocument,
     LoadResult,
     OverrideResult,
+    ProductDocument,
     ResourceDocument,
     ResourceEffect,
 )
 from controller.files.inventory import Inventory
 from controller.forecast.curves import Curve
-from controller.inventory.commands import CatalogueCommand, Define, LiftOverride, SetCurve, SetOverride
+from controller.inventory.commands import (
+    CatalogueCommand,
+    Define,
+    LiftOverride,
+    SetCurve,
+    SetOverride,
+    SetProducts,
+)
 from controller.inventory.definition import Change
+from controller.inventory.products import ProductChange
 from controller.inventory.resource import Resource
 from controller.inventory.units import Instant
 from controller.planning.checks import input_warnings
 from controller.planning.rehearse import rehearse
-from controller.service import reoptimizing
+from controller.service import reading, reoptimizing
 from controller.service.core import Service
+from controller.store import networks
 from controller.store.loading import load_ledger
 
 log = logging.getLogger(__name__)
@@ -46,19 +56,30 @@ def _change(service: Service, commands: Sequence[CatalogueCommand], *, dry_run: 
     """Rehearse on a snapshot, so that solving holds no lock; then commit the commands with their limits."""
     with service.database.snapshot() as connection:
         ledger = load_ledger(connection, commands, service.clock(), lock=False)
+        networks.extend(connection, ledger)
     now = service.clock()
     overriding = isinstance(commands[0], SetOverride | LiftOverride)
-    before = [replace(r, sales=replace(r.sales)) for r in ledger.resources.values()] if overriding else []
+    before = (
+        [replace(r, sales=replace(r.sales, by_trip=dict(r.sales.by_trip))) for r in ledger.resources.values()]
+        if overriding
+        else []
+    )
     names = {key: resource.definition.names for key, resource in ledger.resources.items()}
     answers, planned = rehearse(ledger, commands, now)
     pairs = [(old, ledger.resources[old.id]) for old in before]
-    effects = [views.effect_document(old, new, now) for old, new in pairs if old.revision != new.revision]
+    effects = [
+        views.effect_document(old, new, now)
+        for old, new in pairs
+        if (old.revision, old.limits.version) != (new.revision, new.limits.version)
+    ]
     if dry_run:
         return _Changed(answers, ledger.resources, effects, names, now)
 
     del ledger
     written = service.write([*commands, *planned], all_or_nothing=True)
-    if "stale" in written.answers[len(commands) :]:
+    if any(
+        "stale" in (each if isinstance(each, list) else [each]) for each in written.answers[len(commands) :]
+    ):
         # Someone else changed these in between, so the rehearsed limits were dropped.
         resources = written.ledger.resources.values()
         reoptimizing.reoptimize(
@@ -93,6 +114,7 @@ def load(service: Service, inventory: Inventory, forced: Mapping[str, object] = 
         "updated": counts["updated"],
         "unchanged": counts["unchanged"],
         "curves": len(inventory.curves),
+        "products": changed.answers[-1] if isinstance(commands[-1], SetProducts) else 0,
         "warnings": inventory.warnings + warnings,
     }
 
@@ -107,6 +129,11 @@ def define(service: Service, change: Change) -> tuple[ResourceDocument, bool]:
     for warning in views.resource_warnings(resource):
         log.warning("resource %r: %s", change.id, warning)
     return document, changed.answers[0] == "created"
+
+
+def set_product(service: Service, change: ProductChange) -> ProductDocument:
+    _change(service, [SetProducts((change,), service.clock())])
+    return reading.product(service, change.product.id)
 
 
 def set_curve(service: Service, name: str, curve: Curve) -> CurveDocument:

@@ -1,38 +1,42 @@
 """Why a resource's limits are what they are."""
 
 import math
-from collections.abc import Mapping
 
 from controller.documents import values, views
 from controller.documents.fields import checked
-from controller.documents.responses import ExplainedClass, Explanation, TradeOffDocument
+from controller.documents.responses import ExplainedClass, ExplainedProduct, Explanation, TradeOffDocument
 from controller.errors import InvalidInput, unknown
-from controller.forecast.curves import Curve
-from controller.inventory import availability
+from controller.inventory import trips, virtual
+from controller.inventory.commands import Book
+from controller.inventory.ledger import Ledger
 from controller.inventory.resource import Resource
-from controller.inventory.units import Instant, to_iso, to_number
+from controller.inventory.standing import as_if_on_sale, standing
+from controller.inventory.units import MONEY_SCALE, Instant, to_iso, to_number
 from controller.planning import explain
+from controller.planning.networks import Networks
+from controller.planning.solve_network import Relaxation
 from controller.service.core import Service
-from controller.store import queries
+from controller.store import networks, queries
 
 
 def explain_stored(service: Service, resource_id: str, fare_class: str | None) -> Explanation:
     with service.database.snapshot() as connection:
         found = queries.resources(connection, [checked("resource", values.name, resource_id)])
-        curves = queries.curves(connection)
-    if not found:
+        ledger = Ledger(resources=found, curves=queries.curves(connection))
+        networks.extend(connection, ledger)
+    return explanation(ledger, resource_id, service.clock(), fare_class)
+
+
+def explanation(ledger: Ledger, resource_id: str, now: Instant, fare_class: str | None) -> Explanation:
+    if (resource := ledger.resources.get(resource_id)) is None:
         raise unknown("resource", resource_id)
-    return explanation(found[resource_id], curves, service.clock(), fare_class)
-
-
-def explanation(
-    resource: Resource, curves: Mapping[str, Curve], now: Instant, fare_class: str | None
-) -> Explanation:
-    solution, definition = resource.solution, resource.definition
-    if solution is None or not solution.classes or solution.classes != definition.names:
-        raise InvalidInput(f"resource {resource.id!r} has no solved classes to explain", reason="not_solved")
+    solution, definition, networked = resource.solution, resource.definition, resource.limits.dual is not None
     shown = views.resource_document(resource, now, clock_rules=False)
-    steps = [*explain.working(resource, curves), {}]
+    names = tuple(row["class"] for row in shown["classes"])
+    if solution is None or solution.classes != names or not (names or networked):
+        raise InvalidInput(f"resource {resource.id!r} has no solved classes to explain", reason="not_solved")
+    steps = [*explain.working(resource, ledger.curves), {}]
+    closures = [row.closed_by for row in standing(resource, now, clock_rules=False)]
     classes: list[ExplainedClass] = [
         {
             "class": row["class"],
@@ -44,7 +48,7 @@ def explanation(
             "limit": row["limit"],
             "sold": row["sold"],
             "available": row["available"],
-            "closed_by": availability.closure(resource, rank, now),
+            "closed_by": closures[rank],
             "overrides": [each["id"] for each in shown["overrides"] if each["class"] in (None, row["class"])],
             "steps": steps[rank],
         }
@@ -53,7 +57,9 @@ def explanation(
     return {
         "id": resource.id,
         "method": solution.method,
-        "control": "bid-price" if resource.limits.table else "limits",
+        "control": "bid-price"
+        if resource.limits.table or (networked and solution.floors is None)
+        else "limits",
         "nesting": definition.nesting,
         "capacity": definition.capacity,
         "sellable": resource.sellable,
@@ -65,8 +71,52 @@ def explanation(
         "expected_revenue": round(explain.revenue_to_come(resource, now), 2),
         "classes": classes,
         "overrides": shown["overrides"],
-        "trade_off": _trade_off(resource, fare_class, now),
+        "trade_off": None
+        if networked or (resource.table and resource.table.offers)
+        else _trade_off(resource, fare_class, now),
+        "dual": shown["dual"],
+        "products": _products(ledger, resource, now) if networked else [],
     }
+
+
+def _products(ledger: Ledger, leg: Resource, now: Instant) -> list[ExplainedProduct]:
+    """Dearest on this leg first: each one's DARE under the published duals, and how it would be answered."""
+    parts = Networks(ledger).parts([leg.id], now)
+    if not parts:
+        return []
+    relaxed = Relaxation.of(parts[0], ledger.curves, now)
+    on_sale = Ledger(
+        resources={key: as_if_on_sale(r) for key, r in ledger.resources.items()}, products=ledger.products
+    )
+    row = [each.id for each in relaxed.part.legs].index(leg.id)
+    documents: list[ExplainedProduct] = []
+    for j in relaxed.network.products_on(row)[len(leg.definition.classes) :].tolist():
+        product = ledger.products[relaxed.part.offerings.names[j]]
+        dare = product.fare - sum(
+            ledger.resources[key].limits.dual or 0 for key in product.resources if key != leg.id
+        )
+        try:
+            terms = trips.terms(on_sale, Book("", (), product=product.id), now)
+        except InvalidInput:
+            continue  # It needs a class from its buyer.
+        refusal = terms.refusal(1)
+        documents.append(
+            {
+                "product": product.id,
+                "resources": list(product.resources),
+                "fare": product.fare / MONEY_SCALE,
+                "dare": dare / MONEY_SCALE,
+                "to_come": float(relaxed.network.mean[j]),
+                "allocation": float(relaxed.allocation.units[j]),
+                "bucket": leg.limits.classes[virtual.bucket_of(leg.limits, product.id, dare)]
+                if leg.limits.floors
+                else None,
+                "available": terms.available(),
+                "reason": refusal[0] if refusal else None,
+                "refused_by": refusal[1].resource.id if refusal else None,
+            }
+        )
+    return sorted(documents, key=lambda document: document["dare"])[::-1]
 
 
 def _trade_off(resource: Resource, fare_class: str | None, now: Instant) -> TradeOffDocument | None:

@@ -9,6 +9,7 @@ from controller.documents.responses import (
     BookingDocument,
     CurveDocument,
     OverrideStatus,
+    ProductDocument,
     ResourceDocument,
     ResourcePage,
 )
@@ -56,6 +57,14 @@ def resources(service: Service, request: SelectionRequest) -> Iterator[ResourceD
         yield from page["resources"]
         if (after := page["next"]) is None:
             return
+
+
+def product(service: Service, product_id: str) -> ProductDocument:
+    with service.database.snapshot() as connection:
+        found = queries.products(connection, [checked("product", values.name, product_id)])
+    if not found:
+        raise unknown("product", product_id)
+    return views.product_document(found[product_id])
 
 
 def curve(service: Service, name: str) -> CurveDocument:

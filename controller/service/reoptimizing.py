@@ -5,11 +5,12 @@ from collections.abc import Callable, Sequence
 from controller.documents import views
 from controller.documents.requests import SelectionRequest
 from controller.documents.responses import RunResult
-from controller.inventory.commands import Publish, RunOutcome
-from controller.planning.solve import plan
+from controller.inventory.commands import RunOutcome, resources_of
+from controller.inventory.ledger import Ledger
+from controller.planning.plan import plan
 from controller.service import reading
 from controller.service.core import Progress, Service, no_progress
-from controller.store import queries
+from controller.store import networks, queries
 
 
 def reoptimize(
@@ -22,12 +23,20 @@ def reoptimize(
     for chunk in queries.chunks(ids):
         if stopping():
             break
-        with service.database.snapshot() as connection:
-            resources, curves = queries.resources(connection, chunk), queries.curves(connection)
-        commands = plan(resources.values(), curves, service.clock())
-        for command, outcome in zip(commands, service.write(commands).answers, strict=True):
-            outcomes[command.definition.id if isinstance(command, Publish) else command.resource] = outcome
-        progress(len(outcomes), len(ids))
+        # An earlier chunk may have solved some of these with their network.
+        if waiting := [key for key in chunk if key not in outcomes]:
+            with service.database.snapshot() as connection:
+                ledger = Ledger(
+                    resources=queries.resources(connection, waiting), curves=queries.curves(connection)
+                )
+                waiting = list(ledger.resources)
+                networks.extend(connection, ledger)
+            commands = plan(ledger, waiting, service.clock())
+            for command, answer in zip(commands, service.write(commands).answers, strict=True):
+                outcomes.update(
+                    zip(resources_of(command), answer if isinstance(answer, list) else [answer], strict=True)
+                )
+        progress(min(len(outcomes), len(ids)), len(ids))
     return outcomes
 
 

@@ -7,10 +7,10 @@ from datetime import tzinfo
 
 from controller.documents.requests import Period, ReportRequest
 from controller.documents.responses import Report, ReportRow
-from controller.inventory.events import JournalEvent, Released, Requested, subjects
+from controller.inventory.events import JournalEvent, Released, Requested
 from controller.inventory.resource import Resource
 from controller.inventory.units import MONEY_SCALE, Instant, Money, to_datetime, to_number
-from controller.replay.measures import Outcome, Season, outcome, rom
+from controller.replay.measures import Outcome, Season, outcomes, rom
 from controller.service.core import Progress, Service, no_progress
 from controller.store import queries
 
@@ -24,6 +24,7 @@ class _Totals:
     outcome: Outcome = field(default_factory=Outcome)
     no_control: Money = 0
     perfect: Money = 0
+    perfect_is_bound: bool = False
     # Over the departures that have a distance.
     distant_revenue: Money = 0
     served_distance: float = 0
@@ -49,6 +50,7 @@ class _Totals:
             "served": total.served,
             "load_factor": total.load_factor,
             "revenue": to_number(total.revenue),
+            "contribution": to_number(total.revenue - total.unit_costs),
             "yield": _per(total.revenue, total.served),
             "revenue_per_available_unit": _per(total.revenue, total.capacity),
             "yield_per_distance": _per(self.distant_revenue, self.served_distance),
@@ -60,6 +62,7 @@ class _Totals:
             "denied_cost": to_number(total.denied_cost),
             "no_control_revenue": to_number(self.no_control),
             "perfect_revenue": to_number(self.perfect),
+            "perfect_is_bound": self.perfect_is_bound,
             "rom": rom(total.revenue, self.no_control, self.perfect),
         }
 
@@ -77,39 +80,51 @@ def _period(departs_at: Instant | None, by: Period, zone: tzinfo) -> str | None:
 def report(service: Service, request: ReportRequest, progress: Progress = no_progress) -> Report:
     groups: dict[tuple[str | None, str | None], _Totals] = defaultdict(_Totals)
     total = _Totals()
-    for resource, season in _seasons(service, request, progress):
-        figures = (
-            outcome(season.requests.values(), {resource.id: resource}),
-            season.no_control(),
-            season.perfect(),
-        )
-        definition = resource.definition
-        for totals in (
-            groups[definition.series, _period(definition.departs_at, request.by, service.zone)],
-            total,
-        ):
-            totals.add(resource, *figures)
+    for resources, journal in _batches(service, request, progress):
+        season = _season(resources, journal)
+        no_control, (perfect, is_bound) = season.no_control(), season.perfect()
+        for key, own in outcomes(season.requests.values(), resources).items():
+            definition = resources[key].definition
+            for totals in (
+                groups[definition.series, _period(definition.departs_at, request.by, service.zone)],
+                total,
+            ):
+                totals.add(resources[key], own, no_control[key], perfect[key])
+                totals.perfect_is_bound |= is_bound
     ordered = sorted(groups, key=lambda key: (key[0] or "", key[1] or ""))
     return {"rows": [groups[key].row(*key) for key in ordered], "total": total.row(None, None)}
 
 
-def _seasons(
+def _batches(
     service: Service, request: ReportRequest, progress: Progress
-) -> Iterator[tuple[Resource, Season]]:
+) -> Iterator[tuple[dict[str, Resource], dict[int, JournalEvent]]]:
+    """A few resources at a time with their sales; but those that trips join come together, last."""
     now = service.clock()
+    joined: dict[str, Resource] = {}
+    joint_journal: dict[int, JournalEvent] = {}
     with service.database.snapshot() as connection:
         ids = queries.departed_ids(connection, request.selection(service.zone), now)
         for done, chunk in enumerate(queries.chunks(ids, _RESOURCES_AT_ONCE)):
             progress(done * _RESOURCES_AT_ONCE, len(ids))
-            resources = queries.resources(connection, chunk)
-            seasons = {key: Season({key: each.definition.capacity}) for key, each in resources.items()}
-            for event in queries.sales_journal(connection, chunk):
-                _tell(seasons[str(subjects(event)[0])], event)
-            yield from ((resources[key], season) for key, season in seasons.items())
+            resources, journal = (
+                queries.resources(connection, chunk),
+                queries.sales_journal(connection, chunk),
+            )
+            if any(
+                isinstance(event, Requested) and event.booking.resources[1:] for event in journal.values()
+            ):
+                joined |= resources
+                joint_journal |= journal
+            else:
+                yield resources, journal
+    yield joined, joint_journal
 
 
-def _tell(season: Season, event: JournalEvent) -> None:
-    if isinstance(event, Requested):
-        season.answered(event.booking)
-    elif isinstance(event, Released):
-        season.release(event.cancellation.request.booking, event.cancellation.freed)
+def _season(resources: dict[str, Resource], journal: dict[int, JournalEvent]) -> Season:
+    season = Season({key: resource.definition.capacity for key, resource in resources.items()})
+    for _, event in sorted(journal.items()):
+        if isinstance(event, Requested):
+            season.answered(event.booking)
+        elif isinstance(event, Released):
+            season.release(event.cancellation.request.booking, event.cancellation.freed)
+    return season

@@ -20,17 +20,19 @@ def load_ledger(connection: Connection, commands: Sequence[c.Command], now: Inst
     wanted: set[str] = set()
     requested: set[str] = set()
     cancelled: set[str] = set()
+    products: set[str] = set()
     catalogue: list[c.CatalogueCommand] = []
     for command in commands:
         if isinstance(command, c.Book):
             requested.add(command.id)
             wanted.update(command.resources)
+            products.update([command.product] if command.product else ())
         elif isinstance(command, c.Cancel):
             cancelled.add(command.booking)
-        elif isinstance(command, c.Publish):
-            wanted.add(command.definition.id)
-        elif isinstance(command, c.ReportFailure | c.Depart | c.Close):
+        elif isinstance(command, c.Close):
             wanted.add(command.resource)
+        elif isinstance(command, c.SchedulerCommand):
+            wanted.update(c.resources_of(command))
         else:
             catalogue.append(command)
 
@@ -40,15 +42,19 @@ def load_ledger(connection: Connection, commands: Sequence[c.Command], now: Inst
             queries.take_lock(connection, "catalogue")
         wanted |= _load_catalogue(connection, ledger, catalogue, now)
     for booking in queries.bookings(connection, cancelled).values():
-        wanted.update(booking.request.resources)
+        wanted.update(booking.resources)
+    for product in queries.products(connection, products).values():
+        wanted.update(product.resources)
 
     ledger.resources = queries.resources(connection, wanted, lock=lock)
-    # Only now that their resources are locked do bookings stand still.
+    # Only now that their resources are locked do bookings and products stand still.
     ledger.bookings = queries.bookings(connection, requested | cancelled)
     ledger.cancellations = queries.cancellations(connection, cancelled)
-    for booking_id in cancelled.intersection(ledger.bookings):
-        if not wanted.issuperset(ledger.bookings[booking_id].request.resources):
-            raise Overtaken
+    booked = queries.products(connection, products)
+    ledger.products |= booked
+    reached = [ledger.bookings[key].resources for key in cancelled.intersection(ledger.bookings)]
+    if not all(map(wanted.issuperset, reached + [product.resources for product in booked.values()])):
+        raise Overtaken
     return ledger
 
 
@@ -58,16 +64,26 @@ def _load_catalogue(
     """Loads curves and overrides, and returns the resources that the commands reach."""
     ledger.curves = queries.curves(connection)
     defined = {command.change.id for command in commands if isinstance(command, c.Define)}
-    if defined:
+    if defined or any(isinstance(command, c.SetProducts) for command in commands):
         ledger.overrides = {record.override.id: record for record in queries.list_overrides(connection, now)}
     selections = set()
     for command in commands:
         if isinstance(command, c.SetCurve):
             if ledger.curves.get(command.name, command.curve) != command.curve:
+                ledger.products = (
+                    ledger.products if Selection() in selections else queries.products(connection, None)
+                )
                 selections.add(Selection())
+        elif isinstance(command, c.SetProducts):
+            old = queries.products(connection, [change.product.id for change in command.changes])
+            ledger.products |= old
+            ledger.product_count = queries.product_count(connection)
+            for product in (*old.values(), *(change.product for change in command.changes)):
+                defined.update(product.resources)
         elif isinstance(command, c.SetOverride):
             ledger.overrides |= queries.overrides(connection, [command.override.id])
             selections.add(command.override.selection)
+            ledger.products |= queries.products_named(connection, command.override.fare_class)
         elif isinstance(command, c.LiftOverride):
             ledger.overrides |= queries.overrides(connection, [command.id])
             if record := ledger.overrides.get(command.id):

@@ -3,12 +3,13 @@
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
-from sqlalchemy import ColumnElement, Connection, Select, bindparam, or_, select
+from sqlalchemy import ColumnElement, Connection, Select, bindparam, func, or_, select, union_all
 
 from controller.forecast.curves import Curve
 from controller.inventory.commands import Booking, Cancellation
 from controller.inventory.events import JournalEvent
 from controller.inventory.overrides import OverrideRecord, Selection
+from controller.inventory.products import Product
 from controller.inventory.resource import Resource
 from controller.inventory.units import Instant
 from controller.store import price_tables, rows
@@ -23,6 +24,7 @@ _RESOURCES = select(t.resources).where(t.resources.c.id.in_(_KEYS)).order_by(t.r
 _RESOURCES_LOCKED = _RESOURCES.with_for_update()
 _BOOKINGS = select(t.bookings).where(t.bookings.c.id.in_(_KEYS))
 _CANCELLATIONS = select(t.cancellations).where(t.cancellations.c.booking.in_(_KEYS))
+_PRODUCTS = select(t.products).where(t.products.c.id.in_(_KEYS))
 _OVERRIDES = select(t.overrides).where(t.overrides.c.id.in_(_KEYS))
 _LOCK = select(t.locks.c.counter).where(t.locks.c.name == bindparam("lock")).with_for_update()
 
@@ -62,6 +64,26 @@ def bookings(connection: Connection, ids: Iterable[str]) -> dict[str, Booking]:
 def cancellations(connection: Connection, booking_ids: Iterable[str]) -> dict[tuple[str, str], Cancellation]:
     found = by_keys(connection, _CANCELLATIONS, booking_ids)
     return {(row.booking, row.id): rows.cancellation_from(row) for row in found}
+
+
+def products(connection: Connection, ids: Iterable[str] | None) -> dict[str, Product]:
+    """All of them where `ids` is None."""
+    found = connection.execute(select(t.products)) if ids is None else by_keys(connection, _PRODUCTS, ids)
+    return {row.id: rows.product_from(row) for row in found}
+
+
+def products_named(connection: Connection, name: str | None) -> dict[str, Product]:
+    """At least those whose id or class it is."""
+    if name is None:
+        return {}
+    if found := products(connection, [name]):
+        return found
+    in_class = t.products.c.definition.contains(rows.class_marker(name), autoescape=True)
+    return {row.id: rows.product_from(row) for row in connection.execute(select(t.products).where(in_class))}
+
+
+def product_count(connection: Connection) -> int:
+    return connection.scalar(select(func.count()).select_from(t.products)) or 0
 
 
 def curves(connection: Connection) -> dict[str, Curve]:
@@ -132,6 +154,13 @@ def due_ids(connection: Connection, now: Instant, interval: int) -> list[str]:
     return list(dict.fromkeys([*due, *connection.scalars(aged)]))
 
 
+def about(resource_ids: Sequence[str]) -> ColumnElement[bool]:
+    """The journal's entries on some resources, trips filed under another leg included."""
+    filed = select(t.events.c.seq).where(t.events.c.resource.in_(resource_ids)).correlate(None)
+    listed = select(t.event_legs.c.seq).where(t.event_legs.c.resource.in_(resource_ids))
+    return t.events.c.seq.in_(select(union_all(filed, listed).subquery().c.seq))
+
+
 def journal(
     connection: Connection,
     *,
@@ -149,7 +178,7 @@ def journal(
     else:
         statement = statement.where(column.seq > after).order_by(column.seq)
     if resource is not None:
-        statement = statement.where(column.resource == resource)
+        statement = statement.where(about([resource]))
     if booking is not None:
         statement = statement.where(column.booking == booking)
     if kinds:
@@ -158,11 +187,11 @@ def journal(
     return found[::-1] if after is None else found
 
 
-def sales_journal(connection: Connection, resource_ids: Sequence[str]) -> list[JournalEvent]:
-    """The requests, cancellations and no-shows of some resources, in order."""
+def sales_journal(connection: Connection, resource_ids: Sequence[str]) -> dict[int, JournalEvent]:
+    """The requests, cancellations and no-shows of some resources, by number and in order."""
     column = t.events.c
-    statement = select(column.data).where(column.resource.in_(resource_ids), column.booking.is_not(None))
-    return [rows.event_from(row) for row in connection.execute(statement.order_by(column.seq))]
+    statement = select(column.seq, column.data).where(about(resource_ids), column.booking.is_not(None))
+    return {row.seq: rows.event_from(row) for row in connection.execute(statement.order_by(column.seq))}
 
 
 def journal_length(connection: Connection) -> int:

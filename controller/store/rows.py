@@ -7,9 +7,10 @@ from msgspec import json
 
 from controller.forecast.curves import Curve
 from controller.inventory import events
-from controller.inventory.commands import Book, Booking, Cancellation
+from controller.inventory.commands import Book, Booking, Cancellation, Tally
 from controller.inventory.definition import Definition
 from controller.inventory.overrides import Override, OverrideRecord
+from controller.inventory.products import Product
 from controller.inventory.resource import Resource, Sales
 from controller.inventory.solution import Limits, Solution
 
@@ -26,6 +27,8 @@ _limits = json.Decoder(Limits)
 _overrides = json.Decoder(tuple[Override, ...])
 _solution = json.Decoder(Solution)
 _book = json.Decoder(Book)
+_trip = json.Decoder(tuple[str | None, tuple[str, ...], tuple[Tally | None, ...]])
+_product = json.Decoder(Product)
 _cancellation = json.Decoder(Cancellation)
 _curve = json.Decoder(Curve)
 _record = json.Decoder(OverrideRecord)
@@ -88,9 +91,10 @@ def resource_from(row: Row) -> Resource:
 
 
 def booking_values(booking: Booking) -> Values:
+    trip = booking.refused_by, booking.product_legs, booking.tallies
     return {
-        "resource": booking.request.resources[0],
-        "fare_class": booking.fare_class,
+        "resource": booking.resources[0],
+        "fare_class": booking.fare_class or "",
         "quantity": booking.request.quantity,
         "price": booking.price,
         "requested_at": booking.at,
@@ -99,19 +103,24 @@ def booking_values(booking: Booking) -> Values:
         "cancelled": booking.cancelled,
         "no_shows": booking.no_shows,
         "request": _text(booking.request),
+        "trip": _text(trip) if any(trip) else None,
     }
 
 
 def booking_from(row: Row) -> Booking:
+    refused_by, product_legs, tallies = _trip.decode(row.trip) if row.trip else (None, (), ())
     return Booking(
         request=_book.decode(row.request),
         at=row.requested_at,
-        fare_class=row.fare_class,
+        fare_class=row.fare_class or None,
         price=row.price,
         available=row.available,
         refusal=row.refusal,
         cancelled=row.cancelled,
         no_shows=row.no_shows,
+        refused_by=refused_by,
+        product_legs=product_legs,
+        tallies=tallies,
     )
 
 
@@ -122,6 +131,19 @@ def cancellation_values(cancellation: Cancellation) -> Values:
 
 def cancellation_from(row: Row) -> Cancellation:
     return _cancellation.decode(row.answer)
+
+
+def product_values(product: Product) -> Values:
+    return {"first_leg": product.resources[0], "definition": _text(product)}
+
+
+def class_marker(name: str) -> str:
+    """What a stored product of this class contains."""
+    return f'"fare_class":{_text(name)}'
+
+
+def product_from(row: Row) -> Product:
+    return _product.decode(row.definition)
 
 
 def curve_values(curve: Curve) -> Values:

@@ -39,6 +39,23 @@ events = _table(
     Index("bookctl_events_resource", "resource", "seq"),
 )
 
+# A trip's entries are filed under its first leg, and listed here for the others.
+event_legs = _table(
+    "event_legs",
+    Column("resource", Key, primary_key=True),
+    Column("seq", BigInteger, primary_key=True, autoincrement=False),
+)
+
+products = _table(
+    "products",
+    Column("id", Key, primary_key=True),
+    Column("first_leg", Key, nullable=False),
+    Column("definition", Document, nullable=False),
+    Index("bookctl_products_leg", "first_leg"),
+)
+
+links = _table("links", Column("resource", Key, primary_key=True), Column("neighbour", Key, primary_key=True))
+
 resources = _table(
     "resources",
     Column("id", Key, primary_key=True),
@@ -82,6 +99,7 @@ bookings = _table(
     Column("cancelled", Integer, nullable=False),
     Column("no_shows", Integer, nullable=False),
     Column("request", Document, nullable=False),
+    Column("trip", Document),
     Index("bookctl_bookings_resource", "resource"),
 )
 

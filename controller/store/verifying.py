@@ -9,7 +9,7 @@ from sqlalchemy import ColumnElement, Connection, Table, bindparam, func, select
 
 from controller.inventory import events as e
 from controller.inventory.ledger import Ledger
-from controller.store import price_tables, queries, rows
+from controller.store import networks, price_tables, queries, rows
 from controller.store import tables as t
 
 MOST_DIFFERENCES = 100
@@ -39,13 +39,25 @@ def verify(connection: Connection, progress: Callable[[int, int], None]) -> Find
     findings.note(
         _compare(connection, t.overrides, None, ledger.overrides, rows.override_values, rows.override_from)
     )
+    findings.note(
+        _compare(connection, t.products, None, ledger.products, rows.product_values, rows.product_from)
+    )
+    unlinked = networks.missing_links(connection, ledger.products.values())
+    findings.note(
+        f"resource {first!r} is not linked to {second!r}, as a product requires" for first, second in unlinked
+    )
 
     named = union(select(t.resources.c.id), select(t.events.c.resource), select(t.bookings.c.resource))
     ids: list[str] = sorted(name for name in connection.scalars(named) if name is not None)
     cancellations = 0
     for chunk in queries.chunks(ids, _RESOURCES_AT_ONCE):
-        ledger = Ledger()
-        findings.note(_rebuild(connection, ledger, t.events.c.resource.in_(chunk)))
+        ledger = Ledger(only=frozenset(chunk))
+        findings.note(_rebuild(connection, ledger, queries.about(chunk)))
+        # A trip's booking is checked with its first leg.
+        ledger.bookings = {key: each for key, each in ledger.bookings.items() if each.resources[0] in chunk}
+        ledger.cancellations = {
+            key: each for key, each in ledger.cancellations.items() if key[0] in ledger.bookings
+        }
         findings.note(_compare_sales(connection, ledger, chunk))
         findings.note(price_tables.differences(connection, ledger.resources.values()))
         findings.resources += len(chunk)
@@ -64,6 +76,8 @@ def _gaps(connection: Connection, length: int) -> Iterator[str]:
 
 
 def _rebuild(connection: Connection, ledger: Ledger, which: ColumnElement[bool]) -> Iterator[str]:
+    listed = select(t.event_legs).where(t.event_legs.c.resource.in_(ledger.only or ()))
+    further_legs = {(row.resource, row.seq) for row in connection.execute(listed)}
     for row in connection.execute(select(t.events).where(which).order_by(t.events.c.seq)):
         try:
             event = rows.event_from(row)
@@ -72,6 +86,9 @@ def _rebuild(connection: Connection, ledger: Ledger, which: ColumnElement[bool])
         except (MsgspecError, KeyError) as error:
             yield f"journal entry {row.seq} cannot be applied: {type(error).__name__}: {error}"
             continue
+        for leg in e.legs(event)[1:] if isinstance(event, e.Requested | e.Released) else ():
+            if leg in (ledger.only or ()) and (leg, row.seq) not in further_legs:
+                yield f"journal entry {row.seq} is not listed under its leg {leg!r}"
         if repeated:
             yield f"journal entry {row.seq} answers booking {row.booking!r} a second time"
         if (row.resource, row.booking, row.kind, row.occurred_at) != (
@@ -81,7 +98,7 @@ def _rebuild(connection: Connection, ledger: Ledger, which: ColumnElement[bool])
         ):
             yield f"journal entry {row.seq} is filed under columns that differ from its data"
         if isinstance(event, e.Requested) and not event.booking.refusal:
-            for resource in (ledger.resources[name] for name in event.booking.request.resources):
+            for resource in filter(None, map(ledger.resources.get, event.booking.resources)):
                 if resource.sold > resource.sellable:
                     yield f"journal entry {row.seq} sold {resource.id!r} past its {resource.sellable} units"
 

@@ -15,7 +15,7 @@ from controller.inventory.decide import execute
 from controller.inventory.ledger import Ledger
 from controller.inventory.schedule import Schedule
 from controller.inventory.units import Instant
-from controller.store import price_tables, queries, rows
+from controller.store import networks, price_tables, queries, rows
 from controller.store import tables as t
 from controller.store.database import Database
 from controller.store.loading import load_ledger
@@ -44,6 +44,7 @@ def write(
             t.resources: set(ledger.resources),
             t.bookings: set(ledger.bookings),
             t.curves: set(ledger.curves),
+            t.products: set(ledger.products),
             t.overrides: set(ledger.overrides),
         }
         tables = {key: resource.table for key, resource in ledger.resources.items()}
@@ -78,6 +79,13 @@ def _append(connection: Connection, happened: Sequence[e.JournalEvent]) -> None:
     connection.execute(_update(t.locks), {"key": "journal", "counter": length + len(happened)})
     for chunk in queries.chunks(happened):
         connection.execute(_insert(t.events), rows.event_values(length + 1, chunk))
+        trips = (
+            (seq, event)
+            for seq, event in enumerate(chunk, length + 1)
+            if isinstance(event, e.Requested | e.Released)
+        )
+        if further := [{"resource": leg, "seq": seq} for seq, event in trips for leg in e.legs(event)[1:]]:
+            connection.execute(_insert(t.event_legs), further)
         length += len(chunk)
 
 
@@ -89,8 +97,7 @@ def _save_resources(
     width: dict[str, int] = defaultdict(int)
     for event in happened:
         if isinstance(event, e.Requested | e.Released):
-            resources = event.resources if isinstance(event, e.Released) else event.booking.request.resources
-            for resource_id in resources:
+            for resource_id in e.legs(event):
                 width.setdefault(resource_id, 0)
         elif isinstance(event, e.ResourceEvent):
             needed = 1 if isinstance(event, e.Solved | e.Published | e.Departed) else 2
@@ -103,7 +110,7 @@ def _save_resources(
 def _save_records(
     connection: Connection, ledger: Ledger, happened: Sequence[e.Event], stored: Mapping[Table, set[str]]
 ) -> None:
-    bookings, curves, overrides, cancellations = set(), set(), set(), []
+    bookings, curves, products, overrides, cancellations = set(), set(), set(), set(), []
     for event in happened:
         if isinstance(event, e.Requested):
             bookings.add(event.booking.request.id)
@@ -111,6 +118,8 @@ def _save_records(
             bookings.add(event.cancellation.request.booking)
             if event.cancellation.request.id is not None:
                 cancellations.append(rows.cancellation_values(event.cancellation))
+        elif isinstance(event, e.ProductSet):
+            products.add(event.product.id)
         elif isinstance(event, e.CurveSet):
             curves.add(event.name)
         elif isinstance(event, e.OverrideSet | e.OverrideLifted):
@@ -118,6 +127,8 @@ def _save_records(
     _save(connection, t.bookings, ledger.bookings, bookings, rows.booking_values, stored[t.bookings])
     _save(connection, t.curves, ledger.curves, curves, rows.curve_values, stored[t.curves])
     _save(connection, t.overrides, ledger.overrides, overrides, rows.override_values, stored[t.overrides])
+    _save(connection, t.products, ledger.products, products, rows.product_values, stored[t.products])
+    networks.save_links(connection, [ledger.products[key] for key in products])
     if cancellations:
         connection.execute(_insert(t.cancellations), cancellations)
 

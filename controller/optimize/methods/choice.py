@@ -75,4 +75,6 @@ def too_large(classes: int, capacity: int, demand: float) -> str | None:
     return engine.too_large(classes, capacity, demand)
 
 
-METHOD = Method(program=program, needs=("segments",), also_reads=("buy_up",), too_large=too_large)
+METHOD = Method(
+    program=program, needs=("segments", "mean", "lowest_mean"), also_reads=("buy_up",), too_large=too_large
+)

@@ -17,4 +17,4 @@ def program(fare: Floats, arrivals: Arrivals, capacity: int) -> Program:
     return solve_program(arrivals, [gain(fare, expected) for expected in by_class], capacity)
 
 
-METHOD = Method(program=program, too_large=too_large)
+METHOD = Method(program=program, needs=("mean", "lowest_mean"), too_large=too_large)

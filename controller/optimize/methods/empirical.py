@@ -90,9 +90,18 @@ def best_limits(fare: Floats, demands: Floats, capacity: int) -> Floats:
     return limits if better is None else _polish(fare, demands, better)
 
 
+def _levels(fare: Floats, demands: Floats, left: int, capacity: int) -> Floats:
+    levels = left - best_limits(fare, demands, left)[1:]
+    # A level that takes all that is left must also hold for the units that cancellations bring back.
+    if left < capacity and (levels == left).any():
+        whole = capacity - best_limits(fare, demands, capacity)[1:]
+        levels = np.where(levels == left, np.maximum(levels, whole), levels)
+    return levels
+
+
 def solve(problems: Problems) -> Levels:
-    rows = zip(problems.fare, problems.past_demands, problems.left, strict=True)
-    return Levels(np.array([left - best_limits(fare, past, int(left))[1:] for fare, past, left in rows]))
+    rows = zip(problems.fare, problems.past_demands, problems.left, problems.capacity, strict=True)
+    return Levels(np.array([_levels(fare, past, int(left), int(whole)) for fare, past, left, whole in rows]))
 
 
 METHOD = Method(solve, needs=("past_demands",))

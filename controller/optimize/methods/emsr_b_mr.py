@@ -44,4 +44,4 @@ def solve(problems: Problems) -> Levels:
     return Levels(np.where(below, level, np.inf), working=working)
 
 
-METHOD = Method(solve)
+METHOD = Method(solve, needs=("mean", "lowest_mean"))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.optimize.problem import Flags, Floats, Levels, Method, Problems
+from controller.optimize.problem import Flags, Floats, Levels, Method, Problems, TooLarge
 from controller.optimize.revenue import chance_of_at_least, convolve
 
 MAX_DEMAND = 1_000_000
@@ -13,7 +13,7 @@ def _levels(fare: Floats, mean: Floats, variance: Floats, poisson: Flags) -> lis
     sd = np.sqrt(variance[:-1])
     reach = int((mean[:-1] + 0.4 * sd + 1).sum() + 8 * np.hypot.reduce(sd, initial=0) + 10)
     if reach > 10 * MAX_DEMAND:
-        raise ValueError(f"demand could reach {reach:,} units, too many for the method 'optimal'")
+        raise TooLarge(f"demand could reach {reach:,} units, too many for the method 'optimal'")
     marginal = np.zeros(reach)  # Of the 1st, 2nd, ... unit left, to the classes so far.
     protected = 0
     levels: list[float] = []

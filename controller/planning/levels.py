@@ -1,0 +1,32 @@
+"""Protection levels, rounded and set into a solution."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from msgspec.structs import replace
+
+from controller.inventory.definition import Rounding
+from controller.inventory.solution import Solution
+from controller.optimize.problem import Floats
+
+# Keeps a level such as 30.000000000000004 from rounding to the wrong unit.
+_SLACK = 1e-9
+
+
+def rounded(levels: Floats, rounding: Rounding) -> Floats:
+    if rounding == "up":
+        return np.ceil(levels - _SLACK)
+    return np.floor(levels + _SLACK + (0.5 if rounding == "nearest" else 0.0))
+
+
+def with_levels(
+    inputs: Solution, exact: Sequence[float], whole: Sequence[float], withheld: int = 0
+) -> Solution:
+    return replace(
+        inputs,
+        closed=(inputs.net_fares[0] < 0, *[level == math.inf for level in exact]),
+        protection=tuple([None if level == math.inf else int(level) for level in whole]),
+        protection_exact=tuple([None if level == math.inf else level for level in exact]),
+        withheld=withheld,
+    )

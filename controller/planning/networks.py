@@ -1,0 +1,202 @@
+"""Which resources are connected by products, and the demand still to come across them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csc_array, csr_array
+from scipy.sparse.csgraph import connected_components
+
+from controller.forecast.curves import Curve
+from controller.inventory.definition import Forecast
+from controller.inventory.ledger import Ledger
+from controller.inventory.resource import Resource
+from controller.inventory.units import DAY, MONEY_SCALE, Instant
+from controller.optimize.methods import find_method
+from controller.optimize.network import Ints, Network, Timing
+from controller.optimize.problem import Flags, Floats
+from controller.planning.capacity import cancel_rate_now, sellable_capacity
+from controller.planning.demand import DEFAULT_HORIZON_DAYS
+
+
+def is_networked(resource: Resource) -> bool:
+    return find_method(resource.definition.method).network is not None
+
+
+@dataclass(frozen=True)
+class Offerings:
+    """Products as arrays, a column each. A leg's own classes are products of one leg."""
+
+    uses: csc_array
+    names: Sequence[str]
+    classes: Sequence[str | None]
+    fare: Floats
+    mean: Floats
+    sd: Floats
+    """NaN for Poisson."""
+    as_of: Floats
+    advance_days: Floats
+    curve: Sequence[str | None]
+
+    @classmethod
+    def of(
+        cls,
+        legs: int,
+        rows: Sequence[tuple[Sequence[int], str, str | None, int, Forecast | None, float, str | None]],
+    ) -> "Offerings":
+        """Each row: its legs' positions, name, class, net fare, forecast, advance days and curve."""
+        used, names, classes, fares, forecasts, advance, curves = (
+            zip(*rows, strict=True) if rows else [()] * 7
+        )
+        starts = np.cumsum([0, *map(len, used)])
+        indices = np.fromiter((leg for own in used for leg in own), np.int32, starts[-1])
+        return cls(
+            uses=csc_array((np.ones(indices.size), indices, starts), shape=(legs, len(rows))),
+            names=names,
+            classes=classes,
+            fare=np.array(fares, dtype=float) / MONEY_SCALE,
+            mean=np.array([forecast.mean if forecast else 0 for forecast in forecasts], dtype=float),
+            sd=np.array([forecast and forecast.sd for forecast in forecasts], dtype=float),
+            as_of=np.array([forecast.as_of if forecast else 0 for forecast in forecasts], dtype=float),
+            advance_days=np.array(advance, dtype=float),
+            curve=curves,
+        )
+
+    def select(self, legs: Ints, columns: Ints) -> "Offerings":
+        listed = columns.tolist()
+        return Offerings(
+            self.uses[:, columns][legs],
+            [self.names[j] for j in listed],
+            [self.classes[j] for j in listed],
+            self.fare[columns],
+            self.mean[columns],
+            self.sd[columns],
+            self.as_of[columns],
+            self.advance_days[columns],
+            [self.curve[j] for j in listed],
+        )
+
+
+@dataclass(frozen=True)
+class Part:
+    """Legs yet to depart that products connect, and that nothing connects to any other."""
+
+    legs: list[Resource]
+    offerings: Offerings
+
+
+class Networks:
+    """The shape of a ledger's networks. It holds while resources and products keep their definitions."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._legs = [
+            r for _, r in sorted(ledger.resources.items()) if r.definition.has_products or is_networked(r)
+        ]
+        self._position = position = {leg.id: row for row, leg in enumerate(self._legs)}
+        local = [
+            ((row,), own.name, None, own.net, own.forecast, own.advance_days, own.curve)
+            for row, leg in enumerate(self._legs)
+            for own in leg.definition.classes
+        ]
+        through = [
+            ([position[leg] for leg in p.resources], p.id, p.fare_class, p.fare, p.forecast, 0.0, p.curve)
+            for p in sorted(ledger.products.values(), key=lambda product: product.position)
+            if all(leg in position for leg in p.resources)
+        ]
+        self._offerings = Offerings.of(len(self._legs), [*local, *through])
+
+    def parts(self, resource_ids: Iterable[str], now: Instant) -> list[Part]:
+        """Those that these resources are in."""
+        gone = np.array([leg.has_departed(now) for leg in self._legs], dtype=float)
+        uses = self._offerings.uses
+        alive = np.flatnonzero(uses.T @ gone == 0)
+        first = uses.indices[uses.indptr[alive]]
+        live = uses[:, alive]
+        links = csr_array(
+            (live.data, (live.indices, first.repeat(np.diff(live.indptr)))), shape=(gone.size, gone.size)
+        )
+        label = connected_components(links, directed=False)[1].astype(np.int64)
+        legs, columns = _grouped(label), _grouped(label[first])
+        wanted = sorted({int(label[row]) for key in resource_ids if not gone[row := self._position[key]]})
+        none = np.zeros(0, dtype=np.int64)
+        return [
+            Part(
+                [self._legs[row] for row in legs[each]],
+                self._offerings.select(legs[each], alive[columns.get(each, none)]),
+            )
+            for each in wanted
+        ]
+
+
+def _grouped(labels: Ints) -> dict[int, Ints]:
+    order = np.argsort(labels, kind="stable")
+    found, starts = np.unique(labels[order], return_index=True)
+    return dict(zip(found.tolist(), np.split(order, starts[1:]), strict=False))
+
+
+def network_now(part: Part, curves: Mapping[str, Curve], now: Instant) -> Network:
+    legs, offerings = part.legs, part.offerings
+    uses = offerings.uses
+    names = sorted({name for name in offerings.curve if name is not None})
+    index = {name: at for at, name in enumerate(names)}
+    horizon = max((curves[name].days_before[-1] for name in names), default=0) or DEFAULT_HORIZON_DAYS
+    spans = np.array([leg.span(now) for leg in legs], dtype=float) / DAY
+    first = np.fmin.reduceat(spans[uses.indices], uses.indptr[:-1]) if uses.nnz else np.zeros(0)
+    departs_in = np.nan_to_num(first, nan=horizon)
+    timing = Timing(
+        departs_in,
+        np.maximum(departs_in - offerings.advance_days, 0),
+        np.array([-1 if name is None else index[name] for name in offerings.curve], dtype=np.int64),
+        [_points(curves[name]) for name in names],
+    )
+    # The share now is to the share then as 1 is to this.
+    grown = timing.to_come(np.arange(first.size), ((offerings.as_of - now) / DAY)[:, None])[:, 0]
+    share = np.where(
+        np.isnan(first), 1, np.divide(1, np.maximum(grown, 1), out=np.zeros_like(grown), where=grown > 0)
+    )
+    factor = _factors(part, now) * (timing.closes_in > 0)
+    mean, poisson = offerings.mean * share * factor, np.isnan(offerings.sd)
+
+    by_leg = uses.tocsr()
+    per_leg = offerings.fare / np.maximum(np.diff(uses.indptr), 1)
+    weight = np.where(offerings.fare < 0, 0, offerings.mean + 1e-12)
+    fares = (by_leg @ (weight * per_leg)) / np.maximum(by_leg @ weight, 1e-300) * MONEY_SCALE
+    sellable = np.array(
+        [
+            sellable_capacity(leg.definition, cancel_rate_now(leg, now), fare)
+            for leg, fare in zip(legs, fares.tolist(), strict=True)
+        ]
+    )
+    return Network(
+        uses=by_leg,
+        fare=offerings.fare,
+        mean=mean,
+        variance=np.where(poisson, mean, (offerings.sd * factor) ** 2 * share),
+        poisson=poisson,
+        timing=timing,
+        sellable=sellable,
+        left=np.maximum(sellable - [leg.sold for leg in legs], 0),
+        departs_in=np.nan_to_num(spans, nan=horizon),
+    )
+
+
+def _points(curve: Curve) -> tuple[Floats, Floats]:
+    at_departure = () if curve.days_before[0] == 0 else (0.0,)
+    return np.array([*at_departure, *curve.days_before]), np.array([*at_departure, *curve.share_to_come])
+
+
+def _factors(part: Part, now: Instant) -> Floats:
+    """What overrides do to each product's demand. What one leg will not sell, the others need not wait for."""
+    offerings = part.offerings
+    reached: dict[str, tuple[float, str | None, Floats]] = {}
+    for row, leg in enumerate(part.legs):
+        for override in leg.overrides:
+            if override.action in ("close", "scale") and not override.expired(now):
+                entry = (override.factor or 0.0, override.fare_class, np.zeros(len(part.legs)))
+                reached.setdefault(override.id, entry)[2][row] = 1
+    factors = np.ones_like(offerings.fare)
+    labels = np.array([offerings.names, offerings.classes], dtype=object) if reached else None
+    for factor, name, legs in reached.values():
+        named: Flags | bool = True if name is None or labels is None else (labels == name).any(axis=0)
+        factors[(offerings.uses.T @ legs > 0) & named] *= factor
+    return factors

@@ -1,0 +1,68 @@
+"""What a run does for each resource: new controls, a failure to report, or closing at departure."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+
+from controller.forecast.curves import Curve
+from controller.inventory.commands import Depart, ReportFailure, SchedulerCommand
+from controller.inventory.definition import Rounding
+from controller.inventory.ledger import Ledger
+from controller.inventory.resource import Resource
+from controller.inventory.units import Instant
+from controller.optimize.problem import TooLarge
+from controller.planning.networks import Networks, is_networked
+from controller.planning.solve import solve_alike
+from controller.planning.solve_network import solve_part
+
+log = logging.getLogger(__name__)
+
+
+def plan(
+    ledger: Ledger, resource_ids: Iterable[str], now: Instant, networks: Networks | None = None
+) -> list[SchedulerCommand]:
+    """A leg brings in its whole network, which the ledger must hold."""
+    commands: list[SchedulerCommand] = []
+    departures: list[SchedulerCommand] = []
+    legs = []
+    alike: dict[tuple[str, int, Rounding], list[Resource]] = defaultdict(list)
+    for resource in map(ledger.resources.__getitem__, resource_ids):
+        definition, departed = resource.definition, resource.has_departed(now)
+        if departed:
+            departures.append(Depart(resource.id))
+        if is_networked(resource):
+            legs += [] if departed else [resource.id]
+        elif (
+            not departed or not resource.limits.version
+        ):  # One loaded after departure still gets limits to show.
+            alike[definition.method, len(definition.classes), definition.rounding].append(resource)
+    for group in alike.values():
+        commands += _solve_or_report(group, ledger.curves, now)
+    for part in (networks or Networks(ledger)).parts(legs, now) if legs else ():
+        try:
+            commands.append(solve_part(part, ledger.curves, now))
+        except Exception as error:
+            commands += _failures([leg for leg in part.legs if is_networked(leg)], error)
+    return commands + departures
+
+
+def _solve_or_report(
+    group: list[Resource], curves: Mapping[str, Curve], now: Instant
+) -> list[SchedulerCommand]:
+    try:
+        return list(solve_alike(group, curves, now))
+    except Exception as error:
+        if len(group) == 1:
+            return _failures(group, error)
+        # Halve the group until the resource at fault stands alone.
+        half = len(group) // 2
+        return _solve_or_report(group[:half], curves, now) + _solve_or_report(group[half:], curves, now)
+
+
+def _failures(resources: list[Resource], error: Exception) -> list[SchedulerCommand]:
+    if isinstance(error, TooLarge):
+        return [ReportFailure(each.id, each.revision, str(error), too_large=True) for each in resources]
+    log.error("could not solve %r; it keeps its last limits", resources[0].id, exc_info=error)
+    return [
+        ReportFailure(each.id, each.revision, f"{type(error).__name__}: {error}"[:500]) for each in resources
+    ]
