@@ -1,6 +1,7 @@
 """One contender in a race: it connects, says so, and books when it is told to go."""
 
 import json
+import random
 import sys
 import time
 
@@ -23,6 +24,11 @@ with Controller(url) as ctl:
     sys.stdin.readline()
     answers = []
     for n in range(int(attempts)):
+        if mode == "trips":
+            # Each racer names the same legs in its own order.
+            legs = random.Random(f"{name}{n}").sample("ABC", 2 + n % 2)
+            answers.append(ctl.book(f"{name}-{n}", legs, price=900))
+            continue
         answers.append(ctl.book(f"{name}-{n}", "R", "12"[n % 2], quantity=2 if n % 3 == 0 else 1))
         if mode == "same-ids":
             answers.append(ctl.cancel(f"{name}-{n}", quantity=1, id="c"))

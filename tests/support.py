@@ -76,7 +76,9 @@ def certain(capacity=20, protect=12, **columns):
 
 
 def solve_all(rows, **tables):
-    return opening_limits(Inventory(Sources(rows, **tables), UTC), to_instant(START), lambda *_: None)
+    return opening_limits(Inventory(Sources(rows, **tables), UTC), to_instant(START), lambda *_: None)[
+        "resources"
+    ]
 
 
 def solve(capacity, fares, **columns):
@@ -147,6 +149,19 @@ def bookctl_process(*arguments, code=0, **variables):
 
 def bookctl_json(*arguments, **options):
     return json.loads(bookctl(*arguments, "--json", **options).stdout)
+
+
+def during_the_solve(monkeypatch, module, function, action):
+    """Make `action` happen once, between a solve and its publication."""
+    original = getattr(module, function)
+
+    def interrupted(*arguments):
+        result = original(*arguments)
+        monkeypatch.setattr(module, function, original)
+        action()
+        return result
+
+    monkeypatch.setattr(module, function, interrupted)
 
 
 def eventually(condition, seconds=30):

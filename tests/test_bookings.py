@@ -3,9 +3,6 @@ from decimal import Decimal
 import pytest
 
 from controller import InvalidInput, NotFound
-from controller.inventory.commands import Book, Cancel, Define
-from controller.inventory.definition import Change
-from controller.replay.player import Player
 from tests.support import DEPARTS, available, fixed, inventory, kinds
 
 
@@ -122,19 +119,3 @@ def test_a_request_for_what_does_not_exist_leaves_its_id_free(ctl):
         with pytest.raises(InvalidInput, match="it has 1, 2"):
             ctl.book("a", "R", fare_class)
     assert ctl.book("a", "R", "1")["decision"] == "accepted"
-
-
-def test_the_decision_function_takes_all_of_several_resources_or_none():
-    legs = [
-        Change(name, {"capacity": seats, "departs_at": 10**15}, {"Y": {"fare": 7}})
-        for name, seats in [("A", 2), ("B", 1)]
-    ]
-    player = Player([Define(leg, 0) for leg in legs], 0, None)
-
-    def sold():
-        return [resource.sold for resource in player.ledger.resources.values()]
-
-    assert (player.book(Book("first", ("A", "B")), 1).price, sold()) == (14, [1, 1])
-    assert (player.book(Book("second", ("A", "B")), 2).refusal, sold()) == ("sold_out", [1, 1])
-    player.cancel(Cancel("first"), 3)
-    assert sold() == [0, 0]

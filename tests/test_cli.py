@@ -110,7 +110,8 @@ def test_db_commands():
         ),
         (["export", "no/such/folder.csv"], "cannot be written"),
         (["history", "--event", "limit"], "did you mean 'limits'"),
-        (["book"], "Missing argument"),
+        (["book"], "resource: is required"),
+        (["show"], "Missing argument"),
     ],
 )
 def test_a_users_mistake_exits_2_with_nothing_on_standard_output(arguments, message):

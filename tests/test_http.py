@@ -213,3 +213,24 @@ def test_a_methods_inputs_quotes_explanations_and_closing(daemon, http, flight):
 def test_the_log_holds_only_the_daemons_own_lines(daemon, flight):
     daemon.book(f"{flight}-a", "Y", flight)
     assert {line.split()[1] for line in daemon.log.read_text().splitlines()} <= {"INFO", "WARNING"}
+
+
+def test_products_trips_and_stays(http):
+    nights = [f"Inn:2999-01-0{day}" for day in (1, 2)]
+    for night in nights:
+        http.put(f"/v1/resources/{night}", json={"capacity": 2, "departs_at": FAR_OFF})
+    product = http.put("/v1/products/weekend", json={"resources": nights, "fare": 300, "mean": 1}).json()
+    assert http.get("/v1/products/weekend").json() == product
+    assert http.get("/v1/quote", params={"resource": nights}).json()["bookable"]
+    ways = [
+        {"product": "weekend"},
+        {"series": "Inn", "first_night": "2999-01-01", "nights": 2},
+        {"resources": nights},
+    ]
+    answers = [
+        http.post("/v1/bookings", json={"id": f"stay{n}", "price": 900} | way) for n, way in enumerate(ways)
+    ]
+    assert [(answer.status_code, answer.json()["resource"]) for answer in answers] == [
+        (code, "+".join(nights)) for code in (201, 201, 409)
+    ]
+    assert reason_of(http.put("/v1/products/bad", json={"resources": ["nowhere"], "fare": 1}), 422)

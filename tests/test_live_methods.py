@@ -222,6 +222,11 @@ def test_empirical_follows_the_part_of_past_demand_still_to_come(ctl, clock):
     clock.advance(days=50)
     ctl.book("a", "R", "1", quantity=3)
     assert column(ctl.reoptimize("R"), "available") == [17, 11]
+    ctl.book("b", "R", "1", quantity=17)
+    ctl.reoptimize("R")
+    ctl.cancel("b")
+    assert available(ctl) == [17, 0]
+    assert column(ctl.reoptimize("R"), "available") == [17, 11]
 
 
 @pytest.mark.parametrize("method", ["emsr-b", "fcfs", "dynamic"])
@@ -255,6 +260,13 @@ def test_a_quote_names_the_cheapest_class_with_room_for_the_party(ctl):
     assert kinds(ctl) == ["resource", "limits"]
 
 
+def test_a_quotes_floor_price_names_a_class_that_takes_it(ctl):
+    ctl.load(inventory(20, [300, 200, 100], mean=[3, 9, 30], method="dynamic"))
+    ctl.override("close", "R", fare_class="3", **WHO)
+    quote = ctl.quote("R")
+    assert ctl.book("a", "R", quote["floor_class"], price=quote["floor_price"])["decision"] == "accepted"
+
+
 def test_switching_method_is_one_setting_and_tables_go_when_unused(stored, database_url):
     stored.load(inventory(200, **FIVE))
     counts = []
@@ -277,6 +289,13 @@ def test_a_lost_table_sells_nothing_fails_verify_and_is_made_again(ctl, sqlite_u
     ("columns", "tables", "message"),
     [
         ({"method": "dynamic", "mean": None}, {}, "row 1, mean: is required by the method 'dynamic'"),
+        ({"method": "emsr-b-mr", "mean": [5, None]}, {}, "row 2, mean: is required"),
+        ({"method": "optimal", "sd": 2e6}, {}, "row 1, method: demand could reach"),
+        (
+            {"method": "dynamic", "mean": None},
+            {"past_demands": past([1, 30_000])},
+            "row 1, method: .* at most 20,000",
+        ),
         ({"method": "choice"}, {}, "row 1, segments: is required by the method 'choice'"),
         ({"method": "empirical"}, {}, "row 1, past_demands: is required by the method 'empirical'"),
         ({"method": "empirical"}, {"past_demands": past([1])}, "past_demands, row 1: .* for class '2' too"),

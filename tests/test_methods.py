@@ -245,6 +245,8 @@ def test_awkward_inputs(method):
         (lambda: methods.dynamic([200, 100], [[0.7, 0.7]], 5), "chances: a period's must add up"),
         (lambda: methods.choice([200], [[1]], [[0.5]], 5), "segments: each lists"),
         (lambda: methods.empirical([200], [], 5), "past_demands: needs 1 to"),
+        (lambda: methods.booking_limits(50, [30, 10]), "protection: must not fall"),
+        (lambda: methods.emsr_b([200, 100], [1, 1], 5), "sds: must be a list"),
         (lambda: methods.overbook_by_rate(10, 1), "cancel_rate: must be at most 0.95"),
     ],
 )

@@ -2,8 +2,8 @@ from datetime import timedelta
 
 import pytest
 
-from controller import InvalidInput
-from tests.support import DEPARTS, available, column, inventory, kinds, solve
+from controller import InvalidInput, replay_log
+from tests.support import DEPARTS, available, column, inventory, kinds, solve, solve_all
 
 
 @pytest.mark.parametrize(
@@ -48,6 +48,8 @@ def test_a_frozen_resource_still_follows_a_cut_in_capacity_or_overbooking(ctl):
     ctl.load(inventory(100, [50], overbooking="rate", cancel_rate=0.2))
     ctl.override("freeze", "R", author="ana", reason="test")
     assert ctl.update("R", capacity=40)["sellable"] == 50
+    assert [ctl.update("R", cancel_rate=rate)["sellable"] for rate in (0.1, 0.5)] == [45, 45]
+    assert ctl.verify()["ok"]
     assert column(ctl.update("R", overbooking="none"), "available") == [40]
 
 
@@ -84,3 +86,17 @@ def test_closing_by_hand_ends_sales_and_can_be_repeated_or_corrected(overbooked)
         with pytest.raises(InvalidInput):
             overbooked.close_departure("R", **figures)
     assert overbooked.verify()["differences"] == []
+
+
+def test_cancel_rates_end_at_their_last_rate():
+    rates = [{"resource": "R", "days_before": 200, "cancel_rate": 0.2}]
+    assert solve_all(inventory(100, [50], overbooking="rate"), cancel_rates=rates)[0]["sellable"] == 125
+
+
+@pytest.mark.parametrize(("denied_cost", "revenue"), [(250, 1300 - 750), (30, 1000), (None, 1000)])
+def test_denying_service_costs_at_least_the_refund(denied_cost, revenue):
+    rows = inventory(10, [100], overbooking="rate", cancel_rate=0.5, denied_cost=denied_cost, cost=5)
+    result = replay_log(
+        [{"time": "2027-01-01", "event": "book", "booking": "a", "resource": "R", "quantity": 13}], rows
+    )
+    assert (result.denied, result.revenue, result.contribution) == (3, revenue, revenue - 65)

@@ -164,7 +164,7 @@ def test_a_frozen_resource_is_solved_once_more_when_its_classes_change(ctl):
         ({"action": "close"}, "give either one resource"),
         ({"action": "close", "resource": "S"}, "no resource 'S'"),
         ({"action": "close", "series": "none"}, "has no resource"),
-        ({"action": "close", "resource": "R", "fare_class": "9"}, "has a class '9'"),
+        ({"action": "close", "resource": "R", "fare_class": "9"}, "a class or a product '9'"),
         ({"action": "close", "resource": "R", "expires_at": "2020-01-01"}, "has passed"),
         ({"action": "close", "from_date": "2027-05-01", "to_date": "2027-01-01"}, "to: is before"),
         ({"action": "close", "resource": "R", "reason": " "}, "reason: must not be empty"),

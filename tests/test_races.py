@@ -10,7 +10,7 @@ import httpx
 import pytest
 
 from controller import Controller, InvalidInput
-from tests.support import FAR_OFF, ROOT, bookctl, certain, eventually, fixed, inventory
+from tests.support import FAR_OFF, ROOT, bookctl, certain, eventually, fixed, inventory, sql
 
 
 def race(url, names, attempts, mode):
@@ -38,6 +38,30 @@ def test_processes_racing_for_the_last_units_sell_exactly_the_capacity(live, dat
     live.load(inventory(75, [200, 100], departs_at=FAR_OFF, mean=[10, 50], sd=3))
     assert units_accepted(race(database_url, "abcdefgh", 30, "locked")) == live.show("R")["sold"] == 75
     assert live.verify()["differences"] == []
+
+
+def test_overlapping_trips_in_any_order_neither_deadlock_nor_oversell(live, database_url, start_daemon):
+    legs = [{"resource": name, "capacity": 50, "departs_at": FAR_OFF} for name in "ABC"]
+    live.load(legs, products=[{"product": "p", "resources": "C+A+B", "fare": 300, "mean": 60}])
+    start_daemon(database_url, BOOKCTL_REOPTIMIZE__INTERVAL_SECONDS="0.3")
+    before = deadlocks(database_url)
+    answers = [
+        answer
+        for each in race(database_url, "abcdef", 25, "trips")
+        for answer in each
+        if not answer["reason"]
+    ]
+    sold = [sum(name in answer["resource"] for answer in answers) for name in "ABC"]
+    assert sold == [resource["sold"] for resource in live.resources()]
+    assert (max(sold), sorted(sold)[1], deadlocks(database_url)) == (50, 50, before)
+    assert live.verify()["differences"] == []
+
+
+def deadlocks(url):
+    """As the server counts them, since a deadlock would be retried unseen."""
+    if url.startswith("postgres"):
+        return sql(url, "SELECT deadlocks FROM pg_stat_database WHERE datname = current_database()")
+    return None if url.startswith("sqlite") else sql(url, "SHOW GLOBAL STATUS LIKE 'Innodb_deadlocks'")
 
 
 def test_the_same_race_oversells_once_the_lock_is_off(live, database_url):

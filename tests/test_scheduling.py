@@ -3,20 +3,17 @@ from datetime import timedelta
 from controller import Controller
 from controller.optimize.methods import emsr_b
 from controller.service import changing, reoptimizing
-from tests.support import DEPARTS, available, certain, column, fixed, inventory, kinds, limits
-
-
-def during_the_solve(monkeypatch, module, function, action):
-    """Make `action` happen once, between a solve and its publication."""
-    original = getattr(module, function)
-
-    def interrupted(*arguments):
-        result = original(*arguments)
-        monkeypatch.setattr(module, function, original)
-        action()
-        return result
-
-    monkeypatch.setattr(module, function, interrupted)
+from tests.support import (
+    DEPARTS,
+    available,
+    certain,
+    column,
+    during_the_solve,
+    fixed,
+    inventory,
+    kinds,
+    limits,
+)
 
 
 def test_a_resource_is_due_after_the_interval(stored, clock):

@@ -105,7 +105,7 @@ def test_a_replay_of_the_written_log_gives_the_same_season(method, reoptimize):
     rows = inventory(
         25, [300, 200, 100], mean=[6, 12, 30], limit=[25, 18, 6], overbooking="rate", cancel_rate=0.1
     )
-    rows += inventory(9, [80, 50], "S", mean=[4, 9], limit=[9, 4], cancellation="irreversible")
+    rows += inventory(9, [80, 50], "S", mean=[4, 9], limit=[9, 4], nesting="theft")
     segments = [
         {"resource": row["resource"], "segment": row["class"], "classes": row["class"], "mean": row["mean"]}
         for row in rows
@@ -143,7 +143,10 @@ def test_the_fast_path_agrees_with_replay_decision_for_decision(nesting):
         replayed = replay_log(log, rows, method="optimal", reoptimize="off")
         for resource in "RS":
             fast = [
-                block.accepted for block in blocks if block.resource == resource for _ in range(block.asked)
+                block.accepted
+                for block in blocks
+                if block.resources == (resource,)
+                for _ in range(block.asked)
             ]
             slow = [
                 d.reason is None
@@ -206,6 +209,13 @@ def test_a_booking_held_on_any_day_fails_to_show_at_that_days_rate():
         if row["event"] == "book" and row["time"] < day < left.get(row["booking"], "9")
     ]
     assert sum(booking in left for booking in held) / len(held) == pytest.approx(0.3, abs=0.025)
+
+
+def test_methods_are_compared_net_of_cost():
+    result, _, optimal = simulate(
+        inventory(50, [300, 200], cost=[250, 0], mean=40), "--method", "fcfs", "optimal", "--runs", 50
+    )
+    assert (result["net_of_cost"], optimal["difference"] > 0) == (True, True)
 
 
 def test_forecast_error_spreads_revenue():
