@@ -171,4 +171,6 @@ def test_the_example_files_load_and_replay():
     assert bookctl_json("load", *tables, "--config", examples / "bookctl.toml")["warnings"] == []
     for kind, method in (("segments", "choice"), ("past-demands", "empirical"), ("cancel-rates", "emsr-b")):
         bookctl("load", *tables, f"--{kind}", examples / "methods" / f"{kind}.csv", "--method", method)
+    network = [examples / "network" / "legs.csv", "--products", examples / "network" / "products.csv"]
+    assert bookctl_json("load", *network)["products"] == 9
     assert bookctl_json("replay", examples / "log.csv", "--inventory", *tables)["rom"] > 0
