@@ -9,6 +9,7 @@ from typing import Any, Self
 from controller.documents import requests, responses, values
 from controller.documents.fields import checked, parse
 from controller.files.inventory import Inventory, Sources
+from controller.files.reservations import Reservations
 from controller.files.table import Source
 from controller.files.writing import replacing
 from controller.inventory.units import to_instant
@@ -16,6 +17,7 @@ from controller.service import (
     auditing,
     changing,
     explaining,
+    learning,
     quoting,
     reading,
     reoptimizing,
@@ -66,7 +68,19 @@ class Controller:
     ) -> responses.LoadResult:
         """Create or update resources, all or nothing. Each table is a path, or rows as dicts."""
         sources = Sources(inventory, curves, segments, past_demands, cancel_rates, products)
-        return changing.load(self._service, Inventory(sources, self._service.zone))
+        return changing.load(self._service, Inventory(sources, self._service.settings.reading))
+
+    def import_history(
+        self, reservations: Source, *, mapping: str | os.PathLike[str] | None = None
+    ) -> responses.ImportResult:
+        """Keep past and present reservations to learn from, and refresh their series."""
+        return learning.import_history(
+            self._service, Reservations(reservations, self._service.settings.reading, mapping)
+        )
+
+    def learn(self, series: str | None = None) -> list[responses.RefreshResult]:
+        """Refresh learned forecasts and open future resources now."""
+        return learning.refresh(self._service, series, force=True)
 
     def update(self, resource: str, **fields: Any) -> responses.ResourceDocument:
         """Create or update one resource, with the fields of `PUT /v1/resources/{id}`."""
@@ -106,6 +120,7 @@ class Controller:
         series: str | None = None,
         first_night: date | str | None = None,
         nights: int | None = None,
+        segment: str | None = None,
     ) -> responses.AnswerDocument:
         """Ask for units of a resource, several, a product or a stay. A refusal is an answer, with a "reason"."""
         trip = {
@@ -115,7 +130,7 @@ class Controller:
             "first_night": first_night,
             "nights": nights,
         }
-        fields = {"id": id, "class": fare_class, "quantity": quantity, "price": price}
+        fields = {"id": id, "class": fare_class, "quantity": quantity, "price": price, "segment": segment}
         return selling.book(self._service, parse(requests.BookingRequest, trip | fields).command())
 
     def cancel(
@@ -148,7 +163,7 @@ class Controller:
     ) -> responses.ResourceDocument:
         """End sales, and record who came. `denied_cost` is the total."""
         request = parse(requests.CloseRequest, {"shows": shows, "denied": denied, "denied_cost": denied_cost})
-        return selling.close(self._service, request.command(resource))
+        return reoptimizing.close_departure(self._service, request.command(resource))
 
     def report(
         self,

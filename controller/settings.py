@@ -1,5 +1,6 @@
 """Settings: a TOML file, overridden by BOOKCTL_* variables, overridden by flags."""
 
+import json
 import os
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -11,11 +12,13 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
 
-from controller.documents.fields import AnyCase, describe
+from controller.documents.fields import AnyCase, MethodName, Price, SeriesName, Units, describe
 from controller.documents.values import MAX_DAYS
 from controller.errors import InvalidInput, suggestion
+from controller.files.table import Reading
+from controller.inventory.learned import SeriesPlan, Template
 from controller.inventory.schedule import Schedule
-from controller.inventory.units import DAY, SECOND
+from controller.inventory.units import DAY, SECOND, to_number
 
 _PREFIX = "BOOKCTL_"
 
@@ -64,6 +67,30 @@ class ServerSettings(_Section):
     """Names besides loopback that a reverse proxy may pass in the Host header."""
 
 
+class FileSettings(_Section):
+    date_order: Annotated[Literal["auto", "dmy", "mdy"], AnyCase] = "auto"
+    """For dates such as 03/04/2027. `auto` goes by the file's other dates, and refuses if they do not say."""
+    decimal_mark: Annotated[Literal["auto", "point", "comma"], AnyCase] = "auto"
+    """The same for numbers such as 1,050."""
+
+
+class ForecastSettings(_Section):
+    learn: bool = True
+    """Whether the daemon learns forecasts for a series' classes that have none."""
+    interval_seconds: Real = Field(default=3600, ge=0.1, le=86_400)
+    """How often it looks for forecasts to refresh and resources to open."""
+
+
+class SeriesSettings(_Section):
+    """A series whose future resources the daemon opens."""
+
+    capacity: Units
+    horizon_days: Whole = Field(default=730, ge=1, le=1100)
+    denied_cost: Price | None = None
+    """For each unit turned away. It turns on overbooking by cost, at the learned cancel rate."""
+    method: MethodName | None = None
+
+
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix=_PREFIX, env_nested_delimiter="__", extra="forbid")
 
@@ -75,6 +102,9 @@ class Settings(BaseSettings):
     """`debug` adds a line for every decision."""
     server: ServerSettings = ServerSettings()
     reoptimize: ReoptimizeSettings = ReoptimizeSettings()
+    files: FileSettings = FileSettings()
+    forecast: ForecastSettings = ForecastSettings()
+    series: dict[SeriesName, SeriesSettings] = {}
 
     @field_validator("timezone")
     @classmethod
@@ -89,8 +119,22 @@ class Settings(BaseSettings):
     def zone(self) -> tzinfo:
         return UTC if self.timezone == "UTC" else ZoneInfo(self.timezone)
 
+    def plan_for(self, series: str, opens_from: float = 0) -> SeriesPlan:
+        if (own := self.series.get(series)) is None:
+            return SeriesPlan(series)
+        return SeriesPlan(
+            series, Template(own.capacity, own.denied_cost or None, own.method), own.horizon_days, opens_from
+        )
 
-def load_settings(config: str | os.PathLike[str] | None = None, **flags: Any) -> Settings:
+    @property
+    def reading(self) -> Reading:
+        order, marks = self.files.date_order, {"point": ".", "comma": ","}
+        return Reading(self.zone, None if order == "auto" else order, marks.get(self.files.decimal_mark))
+
+
+def load_settings(
+    config: str | os.PathLike[str] | None = None, *, without_series: bool = False, **flags: Any
+) -> Settings:
     """Flags that are None were not given. A section's flags come as a dict."""
     from_file = {} if config is None else _read_toml(Path(config))
     _check_variables()
@@ -98,8 +142,9 @@ def load_settings(config: str | os.PathLike[str] | None = None, **flags: Any) ->
         from_variables = EnvSettingsSource(Settings)()
     except SettingsError as error:
         raise InvalidInput(f"settings: {error}; write a list as JSON, such as [7, 1]") from None
+    given = _merged(_merged(from_file, from_variables), flags)
     try:
-        return Settings(**_merged(_merged(from_file, from_variables), flags))
+        return Settings(**given | ({"series": {}} if without_series else {}))
     except ValidationError as error:
         origin = "settings" if config is None else f"settings ({config}, variables and flags)"
         raise InvalidInput(f"{origin}: {describe(error.errors())}") from None
@@ -126,7 +171,7 @@ def known_keys(model: type[BaseModel] = Settings, prefix: str = "") -> Iterator[
 def _given_keys(table: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
     for key, value in table.items():
         yield prefix + key
-        if isinstance(value, dict):
+        if isinstance(value, dict) and prefix + key != "series":  # Its keys are the user's own names.
             yield from _given_keys(value, f"{prefix}{key}.")
 
 
@@ -151,3 +196,24 @@ def _check_variables() -> None:
             raise InvalidInput(
                 f"unknown setting {variable}{suggestion(variable.upper(), known, cutoff=0.85)}"
             )
+
+
+def settings_text(settings: Settings, series: list[str]) -> str:
+    """The settings that decide bookings, as TOML for `--config`."""
+
+    def table(name: str, fields: dict[str, Any]) -> str:
+        lines = (
+            f"{key} = {json.dumps(value, ensure_ascii=False)}\n"
+            for key, value in fields.items()
+            if value is not None
+        )
+        return f"\n[{name}]\n" + "".join(lines)
+
+    text = "# The settings of a backtest. With its history imported, the daemon runs what was tested.\n"
+    text += f"timezone = {json.dumps(settings.timezone)}\n"
+    text += table("reoptimize", settings.reoptimize.model_dump(exclude={"poll_seconds"}))
+    for name in series:
+        own = settings.series[name]
+        cost = None if own.denied_cost is None else to_number(own.denied_cost)
+        text += table(f"series.{json.dumps(name, ensure_ascii=False)}", {**vars(own), "denied_cost": cost})
+    return text

@@ -20,6 +20,7 @@ from sqlalchemy import NullPool, create_engine, text
 
 from controller.cli.main import main
 from controller.files.inventory import Inventory, Sources
+from controller.files.table import Reading
 from controller.inventory.units import to_instant
 from controller.replay.opening import opening_limits
 from controller.store.engines import parse_url
@@ -76,7 +77,7 @@ def certain(capacity=20, protect=12, **columns):
 
 
 def solve_all(rows, **tables):
-    return opening_limits(Inventory(Sources(rows, **tables), UTC), to_instant(START), lambda *_: None)[
+    return opening_limits(Inventory(Sources(rows, **tables), Reading()), to_instant(START), lambda *_: None)[
         "resources"
     ]
 

@@ -138,7 +138,7 @@ def test_a_changed_curve_moves_the_limits_of_resources_outside_the_file(stored, 
         (inventory(5, range(101)), "row 101, class: a resource has at most 100"),
         (inventory(2.5, [9]), "row 1, capacity: must be a whole number"),
         (inventory(10**7, [9]), "row 1, capacity: must be at most 1,000,000"),
-        (inventory(5, [9], departs_at="03/01/2027"), "row 1, departs_at: must be an ISO 8601 time"),
+        (inventory(5, [9], departs_at="03/01/2027"), "row 1, departs_at: .* is ambiguous"),
         ([], "has no resources"),
     ],
 )

@@ -511,3 +511,79 @@ def test_network_methods_beat_no_control_in_simulation():
         bookctl_json("replay", "log.csv", "--inventory", *files, "--reoptimize", "20d")["revenue"]
         == once["revenue"]
     )
+
+
+CLASSED = inventory(10, [200, 50], "A", mean=[3, 9]) + inventory(10, [200, 50], "B", mean=[3, 9])
+
+
+def classed(ctl, method, **more):
+    ctl.load(
+        [row | {"method": method} for row in CLASSED],
+        products=products(lo=("A+B", 100, 5, {"class": "2"}), **more),
+    )
+
+
+@pytest.mark.parametrize("method", ["lp-bid-price", "decomposition"])
+@pytest.mark.parametrize(
+    ("name", "asked"),
+    [
+        ("2", {"product": "lo"}),
+        ("lo", {"product": "lo", "price": 99}),
+        ("2", {"resource": "A+B", "fare_class": "2"}),
+    ],
+)
+def test_a_pin_caps_what_is_sold_under_its_name(ctl, method, name, asked):
+    classed(ctl, method)
+    for leg in "AB":
+        ctl.override("pin", leg, fare_class=name, limit=2, **WHO)
+    assert [ctl.book(f"b{n}", **asked)["reason"] for n in range(3)] == [None, None, "limit_reached"]
+    assert column(ctl.show("A"), "sold") == column(ctl.update("A", method="emsr-b"), "sold") == [0, 2]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_closed_class_cannot_be_had_by_price_or_under_another_name(ctl, method):
+    classed(ctl, method)
+    ctl.override("close", "A", fare_class="2", **WHO)
+    assert ctl.book("by price", "A+B", price=399)["reason"] == "closed_by_override"
+    assert ctl.book("renamed", product="lo", fare_class="1")["reason"] == "closed_by_override"
+    with pytest.raises(InvalidInput, match="have a class 'typo'"):
+        ctl.book("typo", product="lo", fare_class="typo")
+
+
+def test_under_davn_a_sale_counts_in_the_bucket_that_judged_it_and_overrides_keep_to_their_product(ctl):
+    line(ctl, "davn")
+    ctl.override("close", "A", fare_class="a", **WHO)
+    assert ctl.book("unlisted", "A", price=150)["decision"] == "accepted"
+    ctl.load(inventory(10, [200, 50], "S", mean=[8, 9], sd=0, method="davn"))
+    assert [ctl.book(f"b{n}", "S", "1", price=50)["reason"] for n in range(3)] == [
+        None,
+        None,
+        "limit_reached",
+    ]
+
+
+def test_a_product_may_not_share_a_name_with_its_legs_class(ctl):
+    with pytest.raises(InvalidInput, match="row 2, class: '2' is also the name of a product"):
+        ctl.load(CLASSED, products=products(**{"2": ("A+B", 900, 7)}))
+
+
+@pytest.mark.parametrize(("frozen", "change"), [("A", {"B": 11}), ("B", {"A": 5})])
+def test_neighbours_price_around_a_frozen_leg(ctl, frozen, change):
+    ctl.load(legs(A=10, B=9, columns={"method": "lp-bid-price"}), products=products(lo=("A+B", 100, 20)))
+    ctl.override("freeze", frozen, **WHO)
+    ctl.load(legs(**change))
+    assert ctl.quote("A+B")["floor_price"] == 100
+
+
+def test_a_product_with_no_class_takes_one_by_its_fare_where_legs_need_it(ctl):
+    ctl.load([row | {"method": "emsr-b"} for row in CLASSED], products=products(t=("A+B", 450, 1)))
+    assert (ctl.quote(product="t")["price"], ctl.book("t", product="t")["class"]) == (450, "1")
+
+
+@pytest.mark.parametrize(
+    "unsellable", [lambda ctl: ctl.close_departure("A"), lambda ctl: ctl.update("A", departs_at=None)]
+)
+def test_nothing_is_kept_for_trips_that_cannot_be_sold(ctl, unsellable):
+    ctl.load(legs(A=10, B=10), products=products(ab=("A+B", 900, 30), b=("B", 90, 3)))
+    unsellable(ctl)
+    assert ctl.book("b", product="b")["decision"] == "accepted"

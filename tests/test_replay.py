@@ -112,7 +112,7 @@ def test_method_and_nesting_replace_the_files():
         ([book("a", day=1), cancel("a")], "row 2, time: comes before booking 'a'"),
         ([book("a", event="refund")], "row 1, event: must be book, cancel or no_show"),
         ([book("a", quantity=0)], "row 1, quantity: must be at least 1"),
-        ([book("a", time="soon")], "row 1, time: must be an ISO 8601"),
+        ([book("a", time="soon")], "row 1, time: must be a date or a time"),
     ],
 )
 def test_a_bad_log_is_refused_by_row_and_column(log, message):

@@ -1,13 +1,13 @@
 import csv
 import math
 from collections import Counter
-from datetime import UTC
 
 import pytest
 from msgspec.structs import astuple
 
 from controller import replay_log
 from controller.files.inventory import Inventory, Sources
+from controller.files.table import Reading
 from controller.optimize.methods import method_names
 from controller.replay import trial
 from controller.replay.market import Behaviour
@@ -130,7 +130,9 @@ def test_a_replay_of_the_written_log_gives_the_same_season(method, reoptimize):
 def test_the_fast_path_agrees_with_replay_decision_for_decision(nesting):
     rows = inventory(60, **FOUR, nesting=nesting) + inventory(150, resource="S", **FIVE, nesting=nesting)
     options = {"arrivals": "low-first", "schedule": None, "seed": 0, "forced": {}}
-    simulation = Simulation(Inventory(Sources(rows), UTC), ["optimal"], Behaviour("low-first"), **options)
+    simulation = Simulation(
+        Inventory(Sources(rows), Reading()), ["optimal"], Behaviour("low-first"), **options
+    )
     market, (opening,) = simulation.market, simulation.trial.players
     for run in range(8):
         customers = market.draw(0, run)

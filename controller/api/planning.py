@@ -24,6 +24,7 @@ def routes(service: Service) -> APIRouter:
     @router.get("/quote", tags=["bookings"], responses=documented({404: "Unknown resource"}))
     def quote(
         resource: Annotated[list[str] | None, Query(description="Repeat it for each leg of a trip.")] = None,
+        resources: Annotated[list[str] | None, Query(description="The same.")] = None,
         product: str | None = None,
         series: str | None = None,
         first_night: str | None = None,
@@ -33,7 +34,7 @@ def routes(service: Service) -> APIRouter:
         price: str | None = None,
     ) -> Quote:
         """What a party could book now, and at what lowest price. It holds nothing."""
-        legs = resource[0] if resource and len(resource) == 1 else resource
+        legs = "+".join([*(resource or ()), *(resources or ())]) or None
         trip = {
             "resource": legs,
             "product": product,

@@ -9,7 +9,7 @@ from controller.api.problems import documented
 from controller.documents.fields import Name
 from controller.documents.requests import CloseRequest, ForecastRequest, ResourceRequest, SelectionRequest
 from controller.documents.responses import Explanation, ResourceDocument, ResourcePage, RunResult
-from controller.service import changing, explaining, reading, reoptimizing, selling
+from controller.service import changing, explaining, reading, reoptimizing
 from controller.service.core import Service
 
 _UNKNOWN = documented({404: "Unknown resource"})
@@ -40,7 +40,7 @@ def routes(service: Service) -> APIRouter:
     @router.post("/{id:path}/close", responses=_UNKNOWN)
     def close_departure(id: str, request: CloseRequest | None = None) -> ResourceDocument:
         """End sales and record who came. Sending other figures corrects them."""
-        return selling.close(service, (request or CloseRequest.model_validate({})).command(id))
+        return reoptimizing.close_departure(service, (request or CloseRequest.model_validate({})).command(id))
 
     @router.get("/{id:path}/explain", responses=_UNKNOWN)
     def explain(id: str, fare_class: Annotated[str | None, Query(alias="class")] = None) -> Explanation:

@@ -62,10 +62,10 @@ def close(
     """Close a departure: end its sales, and record who came and who was turned away."""
     from controller.documents.fields import parse
     from controller.documents.requests import CloseRequest
-    from controller.service import selling
+    from controller.service import reoptimizing
 
     request = parse(CloseRequest, {"shows": shows, "denied": denied, "denied_cost": denied_cost})
-    run.emit(selling.close(run.service, request.command(resource)), render.resource)
+    run.emit(reoptimizing.close_departure(run.service, request.command(resource)), render.resource)
 
 
 @command(app)
@@ -137,13 +137,18 @@ def quote(run: Invocation) -> None:
 def book(
     run: Invocation,
     booking: Annotated[str | None, typer.Option("--id", help="Makes the request safe to repeat.")] = None,
+    segment: Annotated[
+        str | None, typer.Option(help="The kind of customer, for learning who cancels.")
+    ] = None,
 ) -> None:
     """Ask for units. Exits 1 if the request is refused."""
     from controller.documents.fields import parse
     from controller.documents.requests import BookingRequest, new_id
     from controller.service import selling
 
-    request = parse(BookingRequest, {"id": new_id() if booking is None else booking, **run.taken})
+    request = parse(
+        BookingRequest, {"id": new_id() if booking is None else booking, "segment": segment, **run.taken}
+    )
     answer = selling.book(run.service, request.command())
     verdict = f"refused by {answer['refused_by']} ({answer['reason']})" if answer["reason"] else "accepted"
     what = render.request(answer)

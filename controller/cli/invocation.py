@@ -29,6 +29,13 @@ Timezone = Annotated[
     str | None,
     typer.Option(help="The zone of times with no offset.", metavar="ZONE", rich_help_panel=_COMMON),
 ]
+DateOrder = Annotated[
+    str | None,
+    typer.Option(help="Where a file's dates are ambiguous.", metavar="dmy|mdy", rich_help_panel=_COMMON),
+]
+DecimalMark = Annotated[
+    str | None, typer.Option(help="Where its numbers are.", metavar="point|comma", rich_help_panel=_COMMON)
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.", rich_help_panel=_COMMON)]
 
 Series = Annotated[str | None, typer.Option(help="Select by series.")]
@@ -42,6 +49,8 @@ class Invocation:
     database_url: str | None = None
     timezone: str | None = None
     as_json: bool = False
+    date_order: str | None = None
+    decimal_mark: str | None = None
     extra_arguments: list[str] = field(default_factory=list)
     taken: dict[str, Any] = field(default_factory=dict)
     cleanup: ExitStack = field(default_factory=ExitStack)
@@ -49,7 +58,10 @@ class Invocation:
     def settings(self, **flags: Any) -> "Settings":
         from controller.settings import load_settings
 
-        return load_settings(self.config, database_url=self.database_url, timezone=self.timezone, **flags)
+        files = {"date_order": self.date_order, "decimal_mark": self.decimal_mark}
+        return load_settings(
+            self.config, database_url=self.database_url, timezone=self.timezone, files=files, **flags
+        )
 
     @cached_property
     def service(self) -> "Service":
@@ -64,7 +76,7 @@ class Invocation:
     def inventory(self, path: Path) -> "Inventory":
         from controller.files.inventory import Inventory, Sources
 
-        return Inventory(Sources(path, **self.taken), self.settings().zone)
+        return Inventory(Sources(path, **self.taken), self.settings().reading)
 
     def emit(self, document: T, render: Callable[[T], None]) -> None:
         if self.as_json:
@@ -79,14 +91,18 @@ def common_options(
     database_url: DatabaseUrl = None,
     timezone: Timezone = None,
     as_json: Json = False,
+    date_order: DateOrder = None,
+    decimal_mark: DecimalMark = None,
 ) -> Invocation:
-    """These may stand before the command or after it."""
+    """The first four may also stand before the command."""
     before = context.obj or Invocation()
     context.obj = invocation = Invocation(
         config or before.config,
         before.database_url if database_url is None else database_url,
         timezone or before.timezone,
         as_json or before.as_json,
+        date_order,
+        decimal_mark,
         context.args,
     )
     return invocation

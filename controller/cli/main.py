@@ -6,13 +6,13 @@ from typing import Annotated
 
 import typer
 
-from controller.cli import analysis, database, inventory, journal, offline, overrides, serving
+from controller.cli import analysis, database, inventory, journal, learning, offline, overrides, serving
 from controller.cli.invocation import Config, DatabaseUrl, Json, Timezone, common_options
 from controller.cli.terminal import complain, say
 from controller.errors import BookctlError, InvalidInput
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for module in (serving, inventory, offline, analysis, journal):
+for module in (serving, inventory, offline, analysis, learning, journal):
     app.add_typer(module.app)
 app.add_typer(overrides.app, name="override")
 app.add_typer(database.app, name="db")

@@ -31,6 +31,12 @@ def resource(document: "responses.ResourceDocument") -> None:
     rules = f"{document['method']}, {document['nesting']} nesting, {document['cancellation']} cancellation"
     say(f"{rules}, limits version {document['version']}")
     classes(document)
+    if learned := document["learned"]:
+        rate = "" if learned["cancel_rate"] is None else f", cancel rate {learned['cancel_rate']:.2f}"
+        to_come = sum(each["mean"] for each in learned["demands"])
+        say(f"learned {moment(learned['as_of'])}: {to_come:.1f} units to come{rate}")
+        for note in learned["notes"]:
+            say(f"  {note}")
     if boarding := document["boarding"]:
         say(
             f"{boarding['shows']:,} shows, {boarding['denied']:,} denied at a cost of {cell(boarding['denied_cost'])}"

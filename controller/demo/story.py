@@ -14,6 +14,7 @@ from controller.demo import flights
 from controller.demo.process import Daemon, running_daemon
 from controller.errors import BookctlError
 from controller.files.inventory import Inventory, Sources
+from controller.files.table import Reading
 from controller.inventory.units import MONEY_SCALE, to_number
 from controller.replay.measures import Season, rom
 from controller.service import auditing, changing
@@ -45,7 +46,7 @@ def tell(
         on_sale = timedelta(seconds=seconds + _GATE_SECONDS)
         departs_at = datetime.now(UTC) + on_sale
         changing.load(
-            service, Inventory(Sources(*flights.tables(departs_at, on_sale / timedelta(days=1))), UTC)
+            service, Inventory(Sources(*flights.tables(departs_at, on_sale / timedelta(days=1))), Reading())
         )
         score = _sell(daemon, flights.resource_ids(departs_at), narrate, seconds, seed)
         checked = auditing.verify(service)
@@ -133,7 +134,7 @@ def _snapshot(daemon: Daemon, resource: str, left: float) -> str:
 
 def _keep_serving(daemon: Daemon, service: Service, narrate: Callable[[str], None]) -> None:
     departs_at = datetime.now(UTC) + timedelta(days=flights.SELLING_DAYS)
-    changing.load(service, Inventory(Sources(*flights.tables(departs_at, flights.SELLING_DAYS)), UTC))
+    changing.load(service, Inventory(Sources(*flights.tables(departs_at, flights.SELLING_DAYS)), Reading()))
     resource = flights.resource_ids(departs_at)[0]
     request = f'{{"id": "mine", "resource": "{resource}", "class": "Y"}}'
     narrate("")

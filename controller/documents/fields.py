@@ -45,6 +45,7 @@ def _up_to(highest: float) -> WithJsonSchema:
 
 
 Name = Annotated[str, _check(values.name), _string(values.MAX_NAME)]
+SeriesName = Annotated[str, _check(values.series), _string(values.MAX_NAME)]
 ResourceId = Annotated[str, _check(values.resource_id), _string(values.MAX_NAME)]
 _NAME_SCHEMA = {"type": "string", "minLength": 1, "maxLength": values.MAX_NAME}
 Legs = Annotated[

@@ -39,6 +39,8 @@ def _data(event: events.JournalEvent) -> dict[str, Any]:
             return dict(views.curve_document(event.name, event.curve))
         case events.ProductSet():
             return dict(views.product_document(event.product))
+        case events.HistoryImported():
+            return {"series": event.series, "added": event.added, "updated": event.updated}
         case events.ProductsChanged():
             return {"products": event.count}
         case events.CurveChanged():

@@ -6,6 +6,7 @@ from datetime import datetime, time, timedelta, tzinfo
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
+from msgspec.structs import replace
 from pydantic import (
     Field,
     StrictBool,
@@ -84,9 +85,10 @@ class TripRequest(Request):
 
 class BookingRequest(TripRequest):
     id: Name = Field(description="Yours to choose. Sending it again gives the first answer again.")
+    segment: Name | None = Field(None, description="The kind of customer, for learning who cancels.")
 
     def command(self) -> Book:
-        return self.book(self.id)
+        return replace(self.book(self.id), segment=self.segment)
 
 
 class ProductRequest(Request):

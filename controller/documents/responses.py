@@ -60,6 +60,20 @@ class CancelRateDocument(TypedDict):
     cancel_rate: float
 
 
+class LearnedDemandDocument(_Class):
+    price: Number
+    mean: float
+    sd: float
+
+
+class LearnedDocument(TypedDict):
+    as_of: str
+    demands: list[LearnedDemandDocument]
+    nights: list[float]
+    cancel_rate: float | None
+    notes: list[str]
+
+
 class ResourceSettings(TypedDict):
     series: str | None
     departs_at: str | None
@@ -78,6 +92,7 @@ class ResourceSettings(TypedDict):
     distance: float | None
     segments: list[SegmentDocument]
     past_demands: list[dict[str, float]]
+    learned: LearnedDocument | None
 
 
 class BoardingDocument(TypedDict):
@@ -333,6 +348,40 @@ class Report(TypedDict):
 class CurveDocument(TypedDict):
     curve: str
     points: list[dict[str, float]]
+
+
+class Unusable(TypedDict):
+    rows: int
+    first_rows: list[int]
+    example: str
+
+
+class ImportResult(TypedDict):
+    rows: int
+    added: int
+    updated: int
+    unchanged: int
+    left_out: int
+    unusable: list[Unusable]
+    series: list["RefreshResult"]
+    warnings: list[str]
+
+
+class AccuracyRow(TypedDict):
+    series: str
+    days_before: int
+    dates: int
+    mean_demand: float
+    error: float
+    naive_error: float | None
+
+
+class RefreshResult(TypedDict):
+    series: str
+    opened: int
+    refreshed: int
+    carried: int
+    notes: list[str]
 
 
 class VerifyResult(TypedDict):

@@ -34,6 +34,10 @@ _DURATION = re.compile(r"([0-9]{1,9}(?:\.[0-9]+)?)([smhdw])")
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 
 
+class Ambiguous(ValueError):
+    """A value with two readings, which no row may be skipped over: every other is in the same doubt."""
+
+
 def quoted(value: object) -> str:
     shown = str(value) if isinstance(value, Decimal) else repr(value)
     return shown if len(shown) <= 60 else shown[:57] + "..."
@@ -59,6 +63,11 @@ def resource_id(value: object) -> str:
     if "+" in (checked := name(value)):
         raise ValueError("must not contain '+', which joins the resources of a trip")
     return checked
+
+
+def series(value: object) -> str:
+    """Short enough to take a date and still be a resource's id."""
+    return resource_id(text(value, MAX_NAME - len(":2027-03-01")))
 
 
 def legs(value: object) -> tuple[str, ...]:

@@ -8,6 +8,7 @@ from controller.forecast.curves import Curve
 from controller.inventory.bid_price import bid_price
 from controller.inventory.commands import Booking, Cancellation
 from controller.inventory.definition import Definition, FareClass
+from controller.inventory.learned import Learned
 from controller.inventory.overrides import Override, OverrideRecord
 from controller.inventory.products import Product
 from controller.inventory.resource import Boarding, Resource
@@ -53,7 +54,21 @@ def settings_document(definition: Definition) -> responses.ResourceSettings:
             }
             for segment in definition.segments
         ],
+        "learned": _learned(definition.learned) if definition.learned else None,
         "past_demands": [dict(zip(past.by_class, demands, strict=True)) for demands in departures if past],
+    }
+
+
+def _learned(learned: Learned) -> responses.LearnedDocument:
+    return {
+        "as_of": to_iso(learned.as_of),
+        "demands": [
+            {"class": d.name, "price": to_number(d.price), "mean": d.mean, "sd": d.sd}
+            for d in learned.demands
+        ],
+        "nights": list(learned.nights),
+        "cancel_rate": learned.cancel_rates.share_to_come[-1] if learned.cancel_rates else None,
+        "notes": list(learned.notes),
     }
 
 

@@ -5,18 +5,18 @@ from collections import defaultdict
 from controller.documents import values
 from controller.documents.requests import BadPoint, CurvePoint, booking_curve
 from controller.errors import InvalidInput
-from controller.files.table import Layout, Source, Table
+from controller.files.table import Layout, Reading, Source, Table
 from controller.forecast.curves import Curve
 
 _POINT = ("days_before", "share_to_come")
 LAYOUT = Layout("curves", ("curve", *_POINT), numeric=_POINT)
 
 
-def read_curves(source: Source | None) -> tuple[dict[str, Curve], list[str]]:
+def read_curves(source: Source | None, reading: Reading) -> tuple[dict[str, Curve], list[str]]:
     """The curves by name, and any warnings."""
     if source is None:
         return {}, []
-    table = Table(source, LAYOUT)
+    table = Table(source, LAYOUT, reading)
     points: dict[str, dict[int, CurvePoint]] = defaultdict(dict)
     for row, cells in table:
         name = table.checked(row, "curve", values.name, cells["curve"])

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import tzinfo
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
@@ -14,7 +13,7 @@ from controller.errors import InvalidField, InvalidInput, InvalidProduct, sugges
 from controller.files.curves import read_curves
 from controller.files.products import Products
 from controller.files.side_tables import SideTable
-from controller.files.table import Cells, Layout, Source, Table
+from controller.files.table import Cells, Layout, Reading, Source, Table
 from controller.inventory.commands import CatalogueCommand, Define, SetCurve, SetProducts
 from controller.inventory.definition import Change, series_of
 from controller.inventory.units import Instant
@@ -48,6 +47,7 @@ LAYOUT = Layout(
     required=("resource", "capacity"),
     optional=RESOURCE_COLUMNS[1:] + _CLASS_COLUMNS,
     numeric=_RESOURCE_NUMBERS + _CLASS_NUMBERS,
+    dates=("departs_at", "as_of"),
 )
 
 
@@ -81,9 +81,9 @@ def assignments(pairs: list[str], *, classes_too: bool = False) -> dict[str, obj
 class Inventory:
     """It remembers rows, so that faults found later can name them."""
 
-    def __init__(self, sources: Sources, zone: tzinfo) -> None:
-        self._table = Table(sources.inventory, LAYOUT)
-        self._zone = zone
+    def __init__(self, sources: Sources, reading: Reading) -> None:
+        self._table = Table(sources.inventory, LAYOUT, reading)
+        self._zone = reading.zone
         self._rows: dict[tuple[str, str | None], int] = {}
         self._settings: dict[str, dict[str, Any]] = {}
         self._classes: dict[str, dict[str, dict[str, Any]]] = {}
@@ -91,9 +91,9 @@ class Inventory:
             self._add(row, cells)
         if not self._settings:
             raise InvalidInput(f"{self._table.name}: has no resources")
-        self.curves, curve_warnings = read_curves(sources.curves)
+        self.curves, curve_warnings = read_curves(sources.curves, reading)
         self.warnings = self._table.warnings + curve_warnings
-        self._products = None if sources.products is None else Products(sources.products, zone)
+        self._products = None if sources.products is None else Products(sources.products, reading)
         self.warnings += self._products.table.warnings if self._products else []
         for change in self._products.changes if self._products else ():
             for leg in filter(self._settings.__contains__, change.product.resources):
@@ -103,7 +103,7 @@ class Inventory:
         self._side_tables: dict[str, SideTable] = {}
         for kind in ("segments", "past_demands", "cancel_rates"):
             if (source := getattr(sources, kind)) is not None:
-                side = self._side_tables[kind] = SideTable(kind, source, series, zone)
+                side = self._side_tables[kind] = SideTable(kind, source, series, reading)
                 self.warnings += side.warnings
                 for resource, value in side.by_resource.items():
                     self._settings[resource][kind] = value

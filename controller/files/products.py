@@ -1,20 +1,20 @@
 """The products file: a row per trip or stay that has a fare and a forecast."""
 
-from datetime import tzinfo
-
 from controller.documents import values
 from controller.documents.requests import ProductRequest
 from controller.errors import InvalidInput
-from controller.files.table import Layout, Source, Table
+from controller.files.table import Layout, Reading, Source, Table
 from controller.inventory.products import ProductChange
 
 _FIELDS = ("resources", "fare", "mean", "sd", "curve", "as_of", "class")
-LAYOUT = Layout("products", ("product", *_FIELDS[:2]), _FIELDS[2:], numeric=("fare", "mean", "sd"))
+LAYOUT = Layout(
+    "products", ("product", *_FIELDS[:2]), _FIELDS[2:], numeric=("fare", "mean", "sd"), dates=("as_of",)
+)
 
 
 class Products:
-    def __init__(self, source: Source, zone: tzinfo) -> None:
-        self.table = table = Table(source, LAYOUT)
+    def __init__(self, source: Source, reading: Reading) -> None:
+        self.table = table = Table(source, LAYOUT, reading)
         self.rows: dict[str, int] = {}
         self.changes: list[ProductChange] = []
         for row, cells in table:
@@ -23,6 +23,8 @@ class Products:
                 raise table.error(row, "product", f"{product!r} is also in row {self.rows[product]}")
             if cells.get("mean") is None and cells.get("sd") is not None:
                 raise table.error(row, "mean", "is required where sd is given")
-            self.changes.append(table.validated(row, ProductRequest, cells, _FIELDS).change(product, zone))
+            self.changes.append(
+                table.validated(row, ProductRequest, cells, _FIELDS).change(product, reading.zone)
+            )
         if not self.changes:
             raise InvalidInput(f"{table.name}: has no products")

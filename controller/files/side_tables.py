@@ -17,7 +17,7 @@ from controller.documents.requests import (
     demands_by_class,
 )
 from controller.errors import InvalidInput, suggestion
-from controller.files.table import Cells, Layout, Source, Table
+from controller.files.table import Cells, Layout, Reading, Source, Table
 
 Rows: TypeAlias = list[tuple[int, Cells]]
 
@@ -74,7 +74,13 @@ def _cancel_rates(table: Table, rows: Rows, zone: tzinfo) -> object:
 
 _KINDS: dict[str, tuple[Layout, Callable[[Table, Rows, tzinfo], object]]] = {
     "segments": (
-        Layout("segments", ("segment", "classes", "mean"), (*_OWNERS, "curve", "as_of"), numeric=("mean",)),
+        Layout(
+            "segments",
+            ("segment", "classes", "mean"),
+            (*_OWNERS, "curve", "as_of"),
+            numeric=("mean",),
+            dates=("as_of",),
+        ),
         _segments,
     ),
     "past_demands": (
@@ -91,10 +97,10 @@ _KINDS: dict[str, tuple[Layout, Callable[[Table, Rows, tzinfo], object]]] = {
 
 
 class SideTable:
-    def __init__(self, kind: str, source: Source, series: Mapping[str, str | None], zone: tzinfo) -> None:
+    def __init__(self, kind: str, source: Source, series: Mapping[str, str | None], reading: Reading) -> None:
         """`series` has each of the inventory's resources, with its series."""
         layout, read = _KINDS[kind]
-        self._table = table = Table(source, layout)
+        self._table = table = Table(source, layout, reading)
         known = {"resource": set(series), "series": {name for name in series.values() if name}}
         grouped: dict[tuple[str, str | None], Rows] = defaultdict(list)
         for row, cells in table:
@@ -109,7 +115,7 @@ class SideTable:
         if not grouped:
             raise InvalidInput(f"{table.name}: has no rows")
 
-        parsed = {owner: read(table, rows, zone) for owner, rows in grouped.items()}
+        parsed = {owner: read(table, rows, reading.zone) for owner, rows in grouped.items()}
         self.warnings = table.warnings
         self.by_resource: dict[str, object] = {}
         self._first_rows: dict[str, int] = {}

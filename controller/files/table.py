@@ -1,11 +1,14 @@
-"""A table of named columns, from a delimited file or from rows given in Python."""
+"""A table of named columns, from a delimited file, a workbook or from rows given in Python."""
 
 import csv
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import UTC, date, tzinfo
 from difflib import SequenceMatcher, get_close_matches
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
@@ -13,8 +16,10 @@ from typing import Any, TypeAlias, TypeVar
 from pydantic import ValidationError
 
 from controller.documents.fields import RequestT, problem_of
+from controller.documents.values import Ambiguous
 from controller.errors import InvalidInput, suggestion
-from controller.files import text
+from controller.files import text, workbook
+from controller.files.dates import DateOrder, DateReader
 from controller.files.numbers import NumberReader
 from controller.files.writing import unguarded
 
@@ -25,6 +30,26 @@ Cells: TypeAlias = dict[str, Any]
 
 _DELIMITERS = ",;\t|"
 _TITLE_ROWS = 20
+_COUNTS = ("capacity", "quantity", "limit", "nights")
+_OVERFLOW = ""
+
+_Header: TypeAlias = tuple[int, int, list[Any]]
+"""How many known columns a row has, its number and its cells."""
+
+
+class RowError(InvalidInput):
+    def __init__(self, file: str, row: int, column: str | None, problem: str) -> None:
+        super().__init__(f"{file}, row {row}{f', {column}' if column else ''}: {problem}")
+        self.row, self.column, self.problem = row, column, problem
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to take what a file leaves open. None lets the file's own cells decide."""
+
+    zone: tzinfo = UTC
+    date_order: DateOrder | None = None
+    decimal_mark: str | None = None
 
 
 @dataclass(frozen=True)
@@ -33,14 +58,22 @@ class Layout:
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()
     numeric: tuple[str, ...] = ()
+    dates: tuple[str, ...] = ()
+    foreign: bool = False
+    """Another system's export, whose other columns are no cause for remark, and whose cells may be empty."""
 
     @property
     def columns(self) -> tuple[str, ...]:
         return self.required + self.optional
 
 
-def _column_name(heading: object) -> str:
+def column_name(heading: object) -> str:
     return re.sub(r"[\s_-]+", "_", str(heading).strip().strip("\ufeff").lower())
+
+
+def _first_rows(lines: list[str], delimiter: str) -> Iterator[list[str]]:
+    with suppress(csv.Error):
+        yield from csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
 def _misspells(name: str, column: str) -> bool:
@@ -52,35 +85,48 @@ def _misspells(name: str, column: str) -> bool:
 class Table:
     """Yields each row's number and its cells by column. An empty cell is None; an absent column is absent."""
 
-    def __init__(self, source: Source, layout: Layout) -> None:
+    def __init__(self, source: Source, layout: Layout, reading: Reading) -> None:
         self.layout = layout
         self.warnings: list[str] = []
-        self._records: Callable[[], Iterator[tuple[int, Cells]]]
+        self.records: Callable[[], Iterator[tuple[int, Cells]]]
+        """Rows as they were written, for a reader that sets bad ones aside and so calls `typed` itself."""
         if isinstance(source, str | os.PathLike):
             self.name = str(source)
             delimiter = self._open(Path(source))
         else:
             self.name, delimiter = layout.name, ","
             self._take(source)
-        self._numbers = NumberReader(self._numeric_cells, comma_separated=delimiter == ",")
+        numbers = NumberReader(
+            lambda: self._texts(layout.numeric), reading.decimal_mark, comma_separated=delimiter == ","
+        )
+        dates = DateReader(lambda: self._texts(layout.dates), reading.date_order)
+        self._readers: dict[str, Callable[[str], object]] = dict.fromkeys(layout.dates, dates.read)
+        self._readers |= {name: partial(numbers.read, whole=name in _COUNTS) for name in layout.numeric}
 
     def __iter__(self) -> Iterator[tuple[int, Cells]]:
-        numeric, read = self.layout.numeric, self._numbers.read
-        for row, cells in self._records():
-            for column in self.layout.required:
-                if cells.get(column) is None:
-                    raise self.error(row, column, "is required")
-            for column in numeric:
-                if isinstance(cell := cells.get(column), str):
-                    cells[column] = self.checked(row, column, read, cell)
-            yield row, cells
+        return ((row, self.typed(row, cells)) for row, cells in self.records())
 
-    def error(self, row: int, column: str | None, problem: str) -> InvalidInput:
-        return InvalidInput(f"{self.name}, row {row}{f', {column}' if column else ''}: {problem}")
+    def typed(self, row: int, cells: Cells) -> Cells:
+        if _OVERFLOW in cells:
+            raise self.error(
+                row, None, f"has more cells than the header; quote any that contain {cells[_OVERFLOW]!r}"
+            )
+        for column in () if self.layout.foreign else self.layout.required:
+            if cells.get(column) is None:
+                raise self.error(row, column, "is required")
+        for column, read in self._readers.items():
+            if isinstance(cell := cells.get(column), str):
+                cells[column] = self.checked(row, column, read, cell)
+        return cells
+
+    def error(self, row: int, column: str | None, problem: str) -> "RowError":
+        return RowError(self.name, row, column, problem)
 
     def checked(self, row: int, column: str, check: Callable[[Any], T], cell: object) -> T:
         try:
             return check(cell)
+        except Ambiguous as error:
+            raise InvalidInput(str(self.error(row, column, str(error))), reason="ambiguous") from None
         except ValueError as error:
             raise self.error(row, column, str(error)) from None
 
@@ -91,9 +137,9 @@ class Table:
             fault = error.errors()[0]
             raise self.error(row, str(fault["loc"][0]), problem_of(fault)) from None
 
-    def _numeric_cells(self) -> Iterator[str]:
-        for _, cells in self._records():
-            yield from (cell for column in self.layout.numeric if isinstance(cell := cells.get(column), str))
+    def _texts(self, columns: tuple[str, ...]) -> Iterator[str]:
+        for _, cells in self.records():
+            yield from (cell for column in columns if isinstance(cell := cells.get(column), str))
 
     def _take(self, rows: Iterable[Mapping[str, Any]]) -> None:
         records = []
@@ -105,10 +151,13 @@ class Table:
             records.append(
                 (row, {name: None if cells[at] == "" else cells[at] for name, at in positions.items()})
             )
-        self._records = lambda: ((row, dict(cells)) for row, cells in records)
+        self.records = lambda: ((row, dict(cells)) for row, cells in records)
 
     def _open(self, path: Path) -> str:
         content = text.read_bytes(path)
+        if workbook.is_workbook(content):
+            self._open_workbook(path, content)
+            return ""
         encoding = text.find_encoding(path, content)
         if encoding == "cp1252":
             self.warnings.append(f"{path}: read as Windows-1252; if names look wrong, save it as UTF-8")
@@ -124,9 +173,10 @@ class Table:
                     row + 1, None, f"cannot be read as CSV ({error}); is a quote left open?"
                 ) from None
 
-        delimiter, header_row, headings = self._find_header(
-            list(islice(text.lines(content, encoding), _TITLE_ROWS))
-        )
+        head = list(islice(text.lines(content, encoding), _TITLE_ROWS))
+        headers = {delimiter: self._header(_first_rows(head, delimiter)) for delimiter in _DELIMITERS}
+        delimiter = max(headers, key=lambda each: headers[each][0])
+        _, header_row, headings = self._required(headers[delimiter])
         positions = list(self._match(header_row, headings).items())
         width = max(at for at, heading in enumerate(headings, 1) if heading.strip())
 
@@ -136,34 +186,52 @@ class Table:
                     continue
                 if len(cells) < width:
                     cells += [""] * (width - len(cells))
-                elif len(cells) > width and "".join(cells[width:]).strip():
-                    raise self.error(
-                        row, None, f"has more cells than the header; quote any that contain {delimiter!r}"
-                    )
-                yield row, {name: unguarded(cells[at]) or None for name, at in positions}
+                record = {name: unguarded(cells[at]) or None for name, at in positions}
+                if len(cells) > width and "".join(cells[width:]).strip():
+                    record[_OVERFLOW] = delimiter
+                yield row, record
 
-        self._records = records
+        self.records = records
         return delimiter
 
-    def _find_header(self, head: list[str]) -> tuple[str, int, list[str]]:
-        """The delimiter and row that give the most known columns, so that title rows are passed over."""
-        best: tuple[int, str, int, list[str]] | None = None
-        for delimiter in _DELIMITERS:
-            try:
-                for row, cells in enumerate(csv.reader(head, delimiter=delimiter, skipinitialspace=True), 1):
-                    known = len({_column_name(cell) for cell in cells}.intersection(self.layout.columns))
-                    if known > (best[0] if best else 0):
-                        best = known, delimiter, row, cells
-            except csv.Error:
-                continue
-        if best is None:
+    def _open_workbook(self, path: Path, content: bytes) -> None:
+        """The sheet whose header has the most known columns; of equals, the first."""
+        found = ((self._header(sheet[:_TITLE_ROWS]), sheet) for sheet in workbook.sheets(path, content))
+        header, sheet = max(found, key=lambda each: each[0][0], default=((0, 0, []), []))
+        _, header_row, headings = self._required(header)
+        positions = self._match(header_row, headings)
+        self.records = lambda: (
+            (row, {name: self._workbook_cell(name, cells[at]) for name, at in positions.items()})
+            for row, cells in enumerate(sheet[header_row:], header_row + 1)
+            if any(str(cell).strip() for cell in cells)
+        )
+
+    def _workbook_cell(self, column: str, cell: object) -> object:
+        if isinstance(cell, float | int) and column in self.layout.numeric:
+            return cell
+        if isinstance(cell, date):
+            return cell if column in self.layout.dates else cell.isoformat()
+        # A sheet keeps the id 101 as the number 101.0.
+        return unguarded(str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)) or None
+
+    def _header(self, rows: Iterable[list[Any]]) -> _Header:
+        """The row with the most known columns, so that title rows are passed over."""
+        scored = (
+            (len({column_name(cell) for cell in cells}.intersection(self.layout.columns)), row, cells)
+            for row, cells in enumerate(rows, 1)
+        )
+        return max(scored, key=lambda header: header[0], default=(0, 0, []))
+
+    def _required(self, header: _Header) -> _Header:
+        if not header[0]:
+            required = ", ".join(self.layout.required)
             raise InvalidInput(
-                f"{self.name}: has no header with the columns {', '.join(self.layout.required)}"
+                f"{self.name}: has no header with the columns {required}", reason="wrong_layout"
             )
-        return best[1:]
+        return header
 
     def _match(self, row: int, headings: list[Any]) -> dict[str, int]:
-        names = [_column_name(heading) for heading in headings]
+        names = [column_name(heading) for heading in headings]
         absent = [column for column in self.layout.columns if column not in names]
         positions: dict[str, int] = {}
         for at, name in enumerate(names):
@@ -171,6 +239,8 @@ class Table:
                 raise self.error(row, name, "the column is given twice")
             if name in self.layout.columns:
                 positions[name] = at
+            elif self.layout.foreign:
+                continue
             elif meant := [column for column in absent if _misspells(name, column)]:
                 # Passing over a misspelt column would quietly change the limits.
                 problem = f"did you mean {meant[0]!r}? If not, rename it and it will be ignored"

@@ -10,8 +10,6 @@ from controller.errors import InvalidInput
 
 MAX_BYTES = 512 * 2**20
 
-_SPREADSHEETS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-
 
 def read_bytes(path: Path) -> bytes:
     """Gzip is known by its content, whatever the file's name."""
@@ -27,8 +25,6 @@ def read_bytes(path: Path) -> bytes:
         raise InvalidInput(f"{path}: {error.strerror}") from None
     if content is None:
         raise too_large
-    if content.startswith(_SPREADSHEETS):
-        raise InvalidInput(f"{path}: is a workbook or a zip archive; save the sheet as CSV")
     return content
 
 

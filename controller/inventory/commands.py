@@ -22,6 +22,10 @@ class Book(Struct, frozen=True, omit_defaults=True):
     quantity: int = 1
     price: Money | None = None
     product: str | None = None
+    segment: str | None = None
+    """For learning who cancels."""
+    is_fact: bool = False
+    """It was sold elsewhere, so it is recorded whatever the limits."""
 
 
 class Tally(Struct, frozen=True, array_like=True):

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from controller.errors import InvalidField
 from controller.forecast.curves import Curve
+from controller.inventory.learned import Learned
 from controller.inventory.units import DAY, Instant, Money
 
 Nesting = Literal["standard", "theft", "partitioned"]
@@ -22,7 +23,7 @@ NETWORK_DEFAULT = "decomposition"
 _DATED_ID = re.compile(r"(.+):\d{4}-\d\d-\d\d")
 
 
-class Forecast(Struct, frozen=True):
+class Forecast(Struct, frozen=True, gc=False):
     """The demand still to come at `as_of`: normal, or Poisson where `sd` is None."""
 
     mean: float
@@ -90,6 +91,7 @@ class Definition(Struct, frozen=True, omit_defaults=True, dict=True):
     past_demands: PastDemands | None = None
     method_given: bool = False
     has_products: bool = False
+    learned: Learned | None = None
 
     @property
     def overbooking_rule(self) -> Overbooking:

@@ -43,6 +43,14 @@ class ProductSet(_Event, frozen=True, tag="product"):
     product: Product
 
 
+class HistoryImported(_Event, frozen=True, tag="import"):
+    """The rows themselves are the forecaster's input, not inventory, and stay out of the journal."""
+
+    series: str
+    added: int
+    updated: int
+
+
 class OverrideSet(_Event, frozen=True, tag="override_set"):
     override: Override
 
@@ -108,6 +116,7 @@ JournalEvent: TypeAlias = (
     | Released
     | CurveSet
     | ProductSet
+    | HistoryImported
     | ProductsChanged
     | OverrideSet
     | OverrideLifted

@@ -73,6 +73,8 @@ class Ledger(Struct):
                 resource.departed = True
                 resource.due_at = resource.solved_at = resource.table = None
                 resource.sales.counted = event.boarding if event.counted else None
+            case events.HistoryImported():
+                pass
             case _:
                 assert_never(event)
 

@@ -1,9 +1,13 @@
 """A resource's state."""
 
+from collections.abc import Iterable, Mapping
+
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from controller.inventory.commands import Booking
 from controller.inventory.definition import Definition
+from controller.inventory.learned import block_of
 from controller.inventory.overrides import Action, Override
 from controller.inventory.prices import PriceTable
 from controller.inventory.solution import Limits, Solution
@@ -32,7 +36,17 @@ class Sales(Struct):
     """The operator's own count at departure, where one was given."""
     by_trip: dict[str, tuple[int, Money]] = {}
     """Units that are in none of the classes, with their latest value on this leg, by tally key."""
+    by_name: dict[str, int] = {}
+    """The same units again, under the class and the product that they were asked by."""
     units: int = 0
+
+    def named(self, name: str) -> int:
+        return self.by_class.get(name, 0) + self.by_name.get(name, 0)
+
+    def copy(self) -> "Sales":
+        return replace(
+            self, by_class=dict(self.by_class), by_trip=dict(self.by_trip), by_name=dict(self.by_name)
+        )
 
     def count(self, booking: Booking, leg: int, units: int) -> None:
         """Negative for units given back."""
@@ -42,6 +56,8 @@ class Sales(Struct):
             name = booking.fare_class or ""
             self.by_class[name] = self.by_class.get(name, 0) + units
             return
+        for name in filter(None, {booking.fare_class, booking.request.product}):
+            self.by_name[name] = self.by_name.get(name, 0) + units
         held, value = self.by_trip.get(tally.key, (0, tally.value))
         self.by_trip[tally.key] = held + units, value
         if not held + units:
@@ -90,7 +106,8 @@ class Resource(Struct):
         by_class = self.sales.by_class
         sold = [by_class.get(name, 0) for name in self.definition.names]
         if sold and self.sales.by_trip:
-            sold[0] += self.sold - sum(sold)  # Trips sold under a network method come off every class.
+            sold = [self.sales.named(name) for name in self.definition.names]
+            sold[0] += self.sold - sum(sold)  # Trips in no class come off every class.
         return sold
 
     def span(self, now: Instant) -> int | None:
@@ -126,3 +143,12 @@ def cost_of_denying(denied: int, unit_cost: Money | None, revenue: Money, sold: 
     if unit_cost is not None:
         return denied * unit_cost
     return denied * revenue // sold if sold else 0
+
+
+def with_blocks(resources: Mapping[str, Resource], ids: Iterable[str]) -> set[str]:
+    """These, and the nights that learned stays may join them to."""
+    found = set(ids)
+    for key in list(found):
+        if key in resources and resources[key].definition.learned and resources[key].definition.has_products:
+            found.update(block_of(key))
+    return found

@@ -17,8 +17,8 @@ def book(ledger: Ledger, request: Book, now: Instant) -> tuple[Booking, list[Eve
             raise InvalidInput(f"id {request.id!r} was used for a different request", reason="id_reused")
         return first, []
 
-    terms = trips.terms(ledger, request, now)
-    refusal = terms.refusal(request.quantity)
+    terms = _terms(ledger, request, now)
+    refusal = None if request.is_fact else terms.refusal(request.quantity)
     several = request.product is not None or len(terms.legs) > 1
     tallies = tuple([leg.tally for leg in terms.legs])
     booking = Booking(
@@ -33,6 +33,16 @@ def book(ledger: Ledger, request: Book, now: Instant) -> tuple[Booking, list[Eve
         tallies=tallies if not refusal and any(tallies) else (),
     )
     return booking, [Requested(now, booking)]
+
+
+def _terms(ledger: Ledger, request: Book, now: Instant) -> trips.Terms:
+    try:
+        return trips.terms(ledger, request, now)
+    except InvalidInput as error:
+        if not request.is_fact or error.reason != "unknown_class":
+            raise
+    # A fact takes its units even in a class that is not known here.
+    return trips.terms(ledger, replace(request, fare_class=None, price=request.price or 0), now)
 
 
 def cancel(ledger: Ledger, request: Cancel, now: Instant) -> tuple[Cancellation, list[Event]]:
@@ -71,7 +81,7 @@ def _kept_closed(resource: Resource, booking: Booking, units: int, now: Instant)
     One that stays at its limit needs no mark, and a `close` override must not outlast its lifting.
     """
     before = replace(resource, overrides=tuple(o for o in resource.overrides if o.action != "close"))
-    sales = replace(before.sales, by_class=dict(before.sales.by_class), by_trip=dict(before.sales.by_trip))
+    sales = before.sales.copy()
     sales.count(booking, booking.resources.index(resource.id), -units)
     after = availability.available(replace(before, sales=sales), now)
     changes = zip(resource.definition.names, availability.available(before, now), after, strict=True)

@@ -78,7 +78,7 @@ def _buckets(resource: Resource, now: Instant) -> list[Standing]:
     sold, pinned = virtual.sold_by_bucket(resource, limits), virtual.bucket_limits(resource, now)
     rows = []
     for j, name in enumerate(limits.classes):
-        leg = trips.by_value(resource, resource.definition.rank(name), (), name, floors[j], now)
+        leg = trips.by_value(resource, resource.definition.rank(name), (name,), name, floors[j], now)
         rows.append(
             Standing(
                 FareClass(name, values[j]), *levels[j], pinned[j] or 0, sold[j], leg.room, _closed_by(leg)
@@ -94,7 +94,7 @@ def _priced_by_network(resource: Resource, now: Instant) -> list[Standing]:
     rows = []
     for own, level, below in zip(classes, above, [*above[1:], None], strict=False):
         terms = trips.terms(ledger, Book("", (resource.id,), own.name), now)
-        sold = resource.sales.by_class.get(own.name, 0)
+        sold = resource.sales.named(own.name)
         limit = resource.sellable - level
         rows.append(Standing(own, below, below, limit, sold, terms.available(), _closed_by(terms.legs[0])))
     return rows

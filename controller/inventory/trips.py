@@ -76,7 +76,18 @@ def terms(ledger: Ledger, request: Book, now: Instant) -> Terms:
             raise unknown("resource", resource_id)
         resources.append(resource)
 
-    name = request.fare_class or (product.fare_class if product else _implied_class(resources, request.price))
+    name = request.fare_class or (
+        _class_of(product, resources, request.price) if product else _implied_class(resources, request.price)
+    )
+    if (
+        product
+        and name != product.fare_class
+        and request.fare_class
+        and not any(name in r.definition.names for r in resources)
+    ):
+        raise InvalidInput(
+            f"neither product {product.id!r} nor its resources have a class {name!r}", reason="unknown_class"
+        )
     ranks = [
         _rank(resource, name, priced=product is not None or request.price is not None)
         for resource in resources
@@ -94,11 +105,18 @@ def terms(ledger: Ledger, request: Book, now: Instant) -> Terms:
             legs.append(_by_class(resource, rank, share, now))
         else:
             value = surplus + (resource.limits.dual or 0)
-            local = own is not None and product is None and len(resources) == 1
+            local = own is not None and product is None and len(resources) == 1 and price == own.fare
             # Off its own fare, a product is just a request of a certain value.
-            listed = own.name if own and local and price == own.fare else _listed_name(product, price)
+            listed = own.name if own and local else _listed_name(product, price)
             tally = None if local else Tally(listed or f"@{value}", value)
-            leg = by_value(resource, rank, (name, request.product), listed, value, now)
+            leg = by_value(
+                resource,
+                rank,
+                (name, request.product, product.fare_class if product else None),
+                listed,
+                value,
+                now,
+            )
             leg.tally = tally
             legs.append(leg)
     return Terms(legs, name, price, net)
@@ -108,11 +126,15 @@ def _listed_name(product: Product | None, price: Money) -> str | None:
     return product.id if product and price == product.fare else None
 
 
+def _class_of(product: Product, resources: list[Resource], price: Money | None) -> str | None:
+    if product.fare_class or not any(r.definition.classes and r.limits.dual is None for r in resources):
+        return product.fare_class
+    return _implied_class(resources, product.fare if price is None else price)
+
+
 def _implied_class(resources: list[Resource], price: Money | None) -> str | None:
     """The only class; or the dearest whose fares the price reaches, or failing that the cheapest."""
     by_class = [r.definition for r in resources if r.definition.classes and r.limits.dual is None]
-    if price is not None and not by_class and len(resources) > 1:
-        return None
     definitions = by_class or [resource.definition for resource in resources]
     common = [name for name in definitions[0].names if all(name in other.names for other in definitions[1:])]
     if len(common) == 1 or not common or price is None:
@@ -171,7 +193,7 @@ def by_value(
         return closed
     limits = resource.limits
     bucket = virtual.bucket_of(limits, listed or "", value) if limits.floors else None
-    if bucket is not None:
+    if bucket is not None and limits.classes[bucket].startswith(virtual.GROUPED):
         names = (*names, limits.classes[bucket])
     overrides: dict[str, Override] = {
         o.action: o
@@ -187,7 +209,7 @@ def by_value(
     if (pin := overrides.get("pin")) and not (limits.floors and pin.fare_class in limits.classes):
         return Leg(
             resource,
-            max(0, min((pin.limit or 0) - _sold_as(resource, pin.fare_class), resource.left)),
+            max(0, min((pin.limit or 0) - resource.sales.named(pin.fare_class or ""), resource.left)),
             "limit_reached",
         )
     if not limits.version or (limits.table and not resource.table):
@@ -203,11 +225,6 @@ def by_value(
     return Leg(
         resource, resource.left, "sold_out", worth=None if limits.dual is None else leg_worth(resource, now)
     )
-
-
-def _sold_as(resource: Resource, name: str | None) -> int:
-    sales = resource.sales
-    return sales.by_class.get(name or "", 0) + sales.by_trip.get(name or "", (0, 0))[0]
 
 
 def leg_worth(resource: Resource, now: Instant) -> Worth:

@@ -8,6 +8,9 @@ from controller.inventory.resource import Resource
 from controller.inventory.solution import Limits
 from controller.inventory.units import Instant, Money
 
+GROUPED = "bucket "
+"""How the name of a bucket of several products starts."""
+
 
 def bucket_of(limits: Limits, key: str, value: Money) -> int:
     """A product with a bucket of its own is in it. Anything else is in the first that its value reaches."""

@@ -33,9 +33,12 @@ class Timing:
         before = departs_in - np.minimum(days, self.closes_in[products, None])
         shares, now = before.copy(), departs_in.copy()
         curve = self.curve[products]
-        for index in np.unique(curve[curve >= 0]).tolist():
-            own = curve == index
-            shares[own], now[own] = (np.interp(x[own], *self.curves[index]) for x in (before, departs_in))
+        order = np.argsort(curve, kind="stable")
+        starts = np.searchsorted(curve[order], np.arange(len(self.curves) + 1)).tolist()
+        for points, start, end in zip(self.curves, starts, starts[1:], strict=False):
+            if start < end:
+                own = order[start:end]
+                shares[own], now[own] = np.interp(before[own], *points), np.interp(departs_in[own], *points)
         to_come: Floats = np.divide(shares, now, out=np.zeros_like(shares), where=now > 0)
         return to_come
 
@@ -87,18 +90,22 @@ class Buckets:
     protection: Floats
 
 
-def allocate(network: Network, capacity: Floats) -> Allocation:
-    """Maximise fare times allocation, within capacities and mean demands."""
-    units, duals = np.zeros_like(network.fare), np.zeros(len(capacity))
-    wanted = (network.mean > 0) & (network.fare > 0)
+def allocate(network: Network, capacity: Floats, given: Floats) -> Allocation:
+    """Maximise fare times allocation, within capacities and mean demands.
+
+    A leg whose dual is `given`, rather than NaN, charges that in place of having a capacity.
+    """
+    units, duals = np.zeros_like(network.fare), np.nan_to_num(given)
+    fare = adjusted_values(network, duals)
+    wanted = (network.mean > 0) & (fare > 0)
     units[wanted] = network.mean[wanted]
     # A leg with room for all its demand constrains nothing, and neither it nor its own products need solving.
-    tight = np.flatnonzero(network.uses @ units > capacity)
+    tight = np.flatnonzero((network.uses @ units > capacity) & np.isnan(given))
     if tight.size:
         uses = network.uses[tight]
         contested = np.flatnonzero(wanted & (uses.sum(axis=0) > 0))
         result = linprog(  # type: ignore[call-overload]  # The stubs leave out sparse matrices.
-            -network.fare[contested],
+            -fare[contested],
             A_ub=uses[:, contested],
             b_ub=np.maximum(capacity[tight], 0),
             bounds=np.column_stack([np.zeros(contested.size), network.mean[contested]]),

@@ -11,6 +11,8 @@ DEFAULT_DENIED_CHANCE = 0.01
 def cancel_rate_now(resource: Resource, now: Instant) -> float | None:
     """The chance that a booking held now will not show."""
     rates, span = resource.definition.cancel_rates, resource.span(now)
+    if rates is None and resource.definition.cancel_rate is None and (learned := resource.definition.learned):
+        rates = learned.cancel_rates
     if rates is None:
         return resource.definition.cancel_rate
     return rates.held(rates.days_before[-1] if span is None else max(span, 0) / DAY)
@@ -36,7 +38,8 @@ def sellable_capacity(definition: Definition, cancel_rate: float | None, fare: f
 def _average_fare(definition: Definition) -> float:
     """Net, and weighted by the forecasts as given, so that it does not drift as departure nears."""
     classes = [each for each in definition.classes if each.net >= 0]
-    weights = [each.forecast.mean if each.forecast else 0.0 for each in classes]
+    learned = {each.name: each.mean for each in definition.learned.demands} if definition.learned else {}
+    weights = [each.forecast.mean if each.forecast else learned.get(each.name, 0.0) for each in classes]
     if not any(weights):
         weights = [1.0] * len(classes)
     return sum(each.net * weight for each, weight in zip(classes, weights, strict=True)) / (sum(weights) or 1)

@@ -1,7 +1,9 @@
 """Whether a resource's method and overbooking rule can use the inputs it has."""
 
-from controller.errors import InvalidField
+from controller.errors import InvalidField, InvalidProduct
 from controller.inventory.definition import Definition
+from controller.inventory.ledger import Ledger
+from controller.inventory.virtual import GROUPED
 from controller.optimize.methods import find_method
 
 
@@ -21,12 +23,25 @@ def check_inputs(definition: Definition) -> None:
         )
 
 
+def check_product_names(ledger: Ledger) -> None:
+    """A leg's buckets and overrides know products and classes by name alone."""
+    names = {name for resource in ledger.resources.values() for name in resource.definition.names}
+    for product in ledger.products.values():
+        if product.id.startswith(("@", GROUPED)):
+            raise InvalidProduct(product.id, "product", f"must not start with '@' or {GROUPED!r}")
+        for leg in product.resources if product.id in names else ():
+            if leg in ledger.resources and product.id in ledger.resources[leg].definition.names:
+                raise InvalidField(
+                    leg, product.id, "class", f"{product.id!r} is also the name of a product on {leg!r}"
+                )
+
+
 def _by_price(definition: Definition) -> bool:
     return definition.control == "bid-price" or find_method(definition.method).solve is None
 
 
 def _unforecast(definition: Definition) -> list[str]:
-    if definition.segments:
+    if definition.segments or definition.learned:
         return []
     past = definition.past_demands.by_class if definition.past_demands else {}
     # Most methods need no forecast for the lowest class, since it protects nothing.
@@ -62,7 +77,8 @@ def _check_method(definition: Definition) -> None:
 
 def _check_overbooking(definition: Definition) -> None:
     rule = definition.overbooking_rule
-    if rule != "none" and definition.cancel_rate is None and definition.cancel_rates is None:
+    has_rate = definition.cancel_rate is not None or definition.cancel_rates or definition.learned
+    if rule != "none" and not has_rate:
         why = "" if definition.overbooking else ", which a denied_cost turns on unless overbooking is none"
         raise InvalidField(definition.id, None, "cancel_rate", f"is required for overbooking by {rule}{why}")
     if rule == "cost" and not definition.denied_cost:
@@ -77,6 +93,13 @@ def input_warnings(definition: Definition) -> list[str]:
         warnings.append(f"no forecast for {', '.join(unforecast)}, so nothing is protected there")
     if "limit" not in reads and any(c.limit is not None for c in definition.classes):
         warnings.append(f"`limit` is used by the method 'fixed', not by {definition.method!r}")
+    if (
+        definition.has_products
+        and not definition.classes
+        and not method.network
+        and definition.method != "fcfs"
+    ):
+        warnings.append(f"{definition.method!r} controls classes and there are none, so anything is accepted")
     if not method.rebased and definition.control == "bid-price":
         warnings.append(f"bid prices, not the limits of {definition.method!r}, decide what is sold")
     if "buy_up" not in reads and any(c.buy_up for c in definition.classes):

@@ -1,6 +1,7 @@
 """The demand still to come for a resource: by class, by past departure, and through time."""
 
 import statistics
+from collections import ChainMap
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -48,11 +49,36 @@ def first_choice(definition: Definition, segment: Segment) -> FareClass:
     return min(accepted, key=lambda each: each.fare)
 
 
+def with_learned(
+    definition: Definition, curves: Mapping[str, Curve]
+) -> tuple[Definition, Mapping[str, Curve]]:
+    """Classes that the user gave no forecast take the learned one, and its curve unless they name their own."""
+    learned = definition.learned
+    if learned is None or learned.nights or definition.segments or definition.past_demands:
+        return definition, curves
+    demands = {each.name: each for each in learned.demands}
+    classes, added = [], {}
+    for own in definition.classes:
+        if own.forecast is None and (demand := demands.get(own.name)):
+            key = learned_curve_name(definition.id, own.name)
+            added[key] = learned.curve(demand)
+            own = replace(
+                own, forecast=Forecast(demand.mean, demand.sd, learned.as_of), curve=own.curve or key
+            )
+        classes.append(own)
+    return replace(definition, classes=tuple(classes)), ChainMap(added, curves)  # type: ignore[arg-type]
+
+
+def learned_curve_name(resource: str, name: str) -> str:
+    """No user's curve can have it, since it has a control character."""
+    return f"{resource}\0{name}"
+
+
 class Outlook:
     """One resource's forecasts as they stand at one time, with any scaling overrides."""
 
     def __init__(self, resource: Resource, curves: Mapping[str, Curve], now: Instant) -> None:
-        self._definition, self._curves = resource.definition, curves
+        self._definition, self._curves = with_learned(resource.definition, curves)
         self._span = resource.span(now)
         self._scalings = resource.overridden("scale", now) if resource.overrides else []
         self.scalings = tuple([scaling.id for scaling in self._scalings])

@@ -1,7 +1,8 @@
 """Which resources are connected by products, and the demand still to come across them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 from scipy.sparse import csc_array, csr_array
@@ -9,14 +10,19 @@ from scipy.sparse.csgraph import connected_components
 
 from controller.forecast.curves import Curve
 from controller.inventory.definition import Forecast
+from controller.inventory.learned import block_of
 from controller.inventory.ledger import Ledger
-from controller.inventory.resource import Resource
+from controller.inventory.products import Product
+from controller.inventory.resource import Resource, with_blocks
 from controller.inventory.units import DAY, MONEY_SCALE, Instant
 from controller.optimize.methods import find_method
 from controller.optimize.network import Ints, Network, Timing
 from controller.optimize.problem import Flags, Floats
 from controller.planning.capacity import cancel_rate_now, sellable_capacity
-from controller.planning.demand import DEFAULT_HORIZON_DAYS
+from controller.planning.demand import DEFAULT_HORIZON_DAYS, learned_curve_name, with_learned
+
+Row = tuple[Sequence[int], str, str | None, int, Forecast | None, float, str | None]
+"""A product's legs by position, its name, class, net fare, forecast, advance days and curve."""
 
 
 def is_networked(resource: Resource) -> bool:
@@ -42,9 +48,8 @@ class Offerings:
     def of(
         cls,
         legs: int,
-        rows: Sequence[tuple[Sequence[int], str, str | None, int, Forecast | None, float, str | None]],
+        rows: Sequence[Row],
     ) -> "Offerings":
-        """Each row: its legs' positions, name, class, net fare, forecast, advance days and curve."""
         used, names, classes, fares, forecasts, advance, curves = (
             zip(*rows, strict=True) if rows else [()] * 7
         )
@@ -83,27 +88,71 @@ class Part:
 
     legs: list[Resource]
     offerings: Offerings
+    curves: Mapping[str, Curve]
 
 
 class Networks:
     """The shape of a ledger's networks. It holds while resources and products keep their definitions."""
 
-    def __init__(self, ledger: Ledger) -> None:
-        self._legs = [
-            r for _, r in sorted(ledger.resources.items()) if r.definition.has_products or is_networked(r)
-        ]
+    def __init__(self, ledger: Ledger, around: Iterable[str] | None = None) -> None:
+        """`around` may spare work: only the networks of those resources will be asked for."""
+        keys: Iterable[str] = ledger.resources
+        if around is not None and not ledger.products:
+            keys = with_blocks(ledger.resources, around).intersection(ledger.resources)
+        resources = map(ledger.resources.__getitem__, sorted(keys))
+        self._legs = [r for r in resources if r.definition.has_products or is_networked(r)]
         self._position = position = {leg.id: row for row, leg in enumerate(self._legs)}
-        local = [
-            ((row,), own.name, None, own.net, own.forecast, own.advance_days, own.curve)
-            for row, leg in enumerate(self._legs)
-            for own in leg.definition.classes
+        self._curves = curves = dict(ledger.curves)
+        rows: list[Row] = []
+        for row, leg in enumerate(self._legs):
+            definition, own_curves = with_learned(leg.definition, ledger.curves)
+            curves |= {name: own_curves[name] for name in definition.curves}
+            rows += [
+                ((row,), c.name, None, c.net, c.forecast, c.advance_days, c.curve) for c in definition.classes
+            ]
+        given: set[str] = set()
+        for p in sorted(ledger.products.values(), key=lambda product: product.position):
+            if all(leg in position for leg in p.resources):
+                rows.append(
+                    (
+                        [position[leg] for leg in p.resources],
+                        p.id,
+                        p.fare_class,
+                        p.fare - _class_costs(p, ledger),
+                        p.forecast,
+                        0.0,
+                        p.curve,
+                    )
+                )
+                given.update(p.resources[:1] if p.forecast else ())
+        for leg in self._legs:
+            if leg.id not in given:
+                rows += self._learned_stays(leg)
+        self._offerings = Offerings.of(len(self._legs), rows)
+
+    def _learned_stays(self, first: Resource) -> Iterator[Row]:
+        learned, block = first.definition.learned, block_of(first.id)
+        if learned is None or not learned.nights or first.id not in block:
+            return
+        ahead = [
+            self._position[key]
+            for key in takewhile(self._position.__contains__, block[block.index(first.id) :])
         ]
-        through = [
-            ([position[leg] for leg in p.resources], p.id, p.fare_class, p.fare, p.forecast, 0.0, p.curve)
-            for p in sorted(ledger.products.values(), key=lambda product: product.position)
-            if all(leg in position for leg in p.resources)
-        ]
-        self._offerings = Offerings.of(len(self._legs), [*local, *through])
+        for band in learned.demands:
+            curve = learned_curve_name(first.id, band.name)
+            self._curves[curve] = learned.curve(band)
+            for nights, share in enumerate(learned.nights, 1):
+                forecast = Forecast(band.mean * share, band.sd * share**0.5, learned.as_of)
+                used = ahead[:nights]
+                yield (
+                    used,
+                    f"{first.id} x{nights} {band.name}",
+                    band.name,
+                    band.price * len(used),
+                    forecast,
+                    0.0,
+                    curve,
+                )
 
     def parts(self, resource_ids: Iterable[str], now: Instant) -> list[Part]:
         """Those that these resources are in."""
@@ -123,9 +172,17 @@ class Networks:
             Part(
                 [self._legs[row] for row in legs[each]],
                 self._offerings.select(legs[each], alive[columns.get(each, none)]),
+                self._curves,
             )
             for each in wanted
         ]
+
+
+def _class_costs(product: Product, ledger: Ledger) -> int:
+    if product.fare_class is None:
+        return 0
+    classes = (own for leg in product.resources for own in ledger.resources[leg].definition.classes)
+    return sum(own.cost for own in classes if own.name == product.fare_class)
 
 
 def _grouped(labels: Ints) -> dict[int, Ints]:
@@ -134,8 +191,8 @@ def _grouped(labels: Ints) -> dict[int, Ints]:
     return dict(zip(found.tolist(), np.split(order, starts[1:]), strict=False))
 
 
-def network_now(part: Part, curves: Mapping[str, Curve], now: Instant) -> Network:
-    legs, offerings = part.legs, part.offerings
+def network_now(part: Part, now: Instant) -> Network:
+    legs, offerings, curves = part.legs, part.offerings, part.curves
     uses = offerings.uses
     names = sorted({name for name in offerings.curve if name is not None})
     index = {name: at for at, name in enumerate(names)}
@@ -155,6 +212,8 @@ def network_now(part: Part, curves: Mapping[str, Curve], now: Instant) -> Networ
         np.isnan(first), 1, np.divide(1, np.maximum(grown, 1), out=np.zeros_like(grown), where=grown > 0)
     )
     factor = _factors(part, now) * (timing.closes_in > 0)
+    if not np.isnan(spans).all():
+        factor *= uses.T @ np.isnan(spans) == 0  # An undated leg is not on sale.
     mean, poisson = offerings.mean * share * factor, np.isnan(offerings.sd)
 
     by_leg = uses.tocsr()
@@ -191,7 +250,7 @@ def _factors(part: Part, now: Instant) -> Floats:
     reached: dict[str, tuple[float, str | None, Floats]] = {}
     for row, leg in enumerate(part.legs):
         for override in leg.overrides:
-            if override.action in ("close", "scale") and not override.expired(now):
+            if (override.action in ("close", "scale") or override.limit == 0) and not override.expired(now):
                 entry = (override.factor or 0.0, override.fare_class, np.zeros(len(part.legs)))
                 reached.setdefault(override.id, entry)[2][row] = 1
     factors = np.ones_like(offerings.fare)

@@ -38,9 +38,9 @@ def plan(
             alike[definition.method, len(definition.classes), definition.rounding].append(resource)
     for group in alike.values():
         commands += _solve_or_report(group, ledger.curves, now)
-    for part in (networks or Networks(ledger)).parts(legs, now) if legs else ():
+    for part in (networks or Networks(ledger, legs)).parts(legs, now) if legs else ():
         try:
-            commands.append(solve_part(part, ledger.curves, now))
+            commands.append(solve_part(part, now))
         except Exception as error:
             commands += _failures([leg for leg in part.legs if is_networked(leg)], error)
     return commands + departures

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 from controller.errors import InvalidField
 from controller.inventory.commands import (
+    Book,
+    Cancel,
     CatalogueCommand,
     Define,
     ReportFailure,
@@ -14,12 +16,12 @@ from controller.inventory.decide import execute
 from controller.inventory.events import Defined, ResourceEvent
 from controller.inventory.ledger import Ledger
 from controller.inventory.units import Instant
-from controller.planning.checks import check_inputs
+from controller.planning.checks import check_inputs, check_product_names
 from controller.planning.plan import plan
 
 
 def rehearse(
-    ledger: Ledger, commands: Sequence[CatalogueCommand], now: Instant
+    ledger: Ledger, commands: Sequence[CatalogueCommand | Book | Cancel], now: Instant
 ) -> tuple[list[object], list[SchedulerCommand]]:
     """Apply the commands and the new limits that follow. Returns the answers, and the limits' commands."""
     answers = []
@@ -32,6 +34,7 @@ def rehearse(
                 check_inputs(event.definition)
             if isinstance(event, ResourceEvent):
                 touched[event.resource] = None
+    check_product_names(ledger)
     planned = plan(ledger, touched, now)
     for step in planned:
         # Only what makes a problem larger is refused for it: a class can always be closed.
@@ -41,7 +44,7 @@ def rehearse(
     return answers, planned
 
 
-def _may_enlarge(command: CatalogueCommand) -> bool:
+def _may_enlarge(command: object) -> bool:
     return isinstance(command, Define) or (
         isinstance(command, SetOverride) and command.override.action == "scale"
     )

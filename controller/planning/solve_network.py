@@ -2,17 +2,16 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from msgspec.structs import replace
 
-from controller.forecast.curves import Curve
 from controller.inventory.commands import Publish, PublishNetwork
 from controller.inventory.resource import Resource
 from controller.inventory.solution import Solution
 from controller.inventory.units import MONEY_SCALE, Instant, Money
+from controller.inventory.virtual import GROUPED
 from controller.optimize.methods import find_method
 from controller.optimize.network import Allocation, Buckets, Network, adjusted_values, allocate
 from controller.optimize.problem import Floats, Program
@@ -32,11 +31,15 @@ class Relaxation:
     surplus: Floats
 
     @classmethod
-    def of(cls, part: Part, curves: Mapping[str, Curve], now: Instant) -> "Relaxation":
-        network = network_now(part, curves, now)
+    def of(cls, part: Part, now: Instant) -> "Relaxation":
+        network = network_now(part, now)
         physical = [find_method(leg.definition.method).physical_lp for leg in part.legs]
         capacity = np.where(physical, [leg.definition.capacity - leg.sold for leg in part.legs], network.left)
-        allocation = allocate(network, np.maximum(capacity, 0).astype(float))
+        # A frozen leg keeps charging its dual, so its neighbours must price around that.
+        frozen = [leg.limits.dual if leg.overridden("freeze", now) else None for leg in part.legs]
+        allocation = allocate(
+            network, np.maximum(capacity, 0).astype(float), np.array(frozen, dtype=float) / MONEY_SCALE
+        )
         return cls(part, network, allocation, adjusted_values(network, allocation.duals))
 
 
@@ -44,8 +47,8 @@ def _money(amount: float) -> Money:
     return round(amount * MONEY_SCALE)
 
 
-def solve_part(part: Part, curves: Mapping[str, Curve], now: Instant) -> PublishNetwork:
-    relaxed = Relaxation.of(part, curves, now)
+def solve_part(part: Part, now: Instant) -> PublishNetwork:
+    relaxed = Relaxation.of(part, now)
     network, duals = relaxed.network, relaxed.allocation.duals
     shares = network.uses @ (
         relaxed.allocation.units * network.fare / np.maximum(network.uses.sum(axis=0), 1)
@@ -109,7 +112,7 @@ def _in_buckets(
     solution = replace(
         solution,
         classes=tuple(
-            f"bucket {n}" if grouped else names[own[0]] for n, own in enumerate(buckets.members, 1)
+            f"{GROUPED}{n}" if grouped else names[own[0]] for n, own in enumerate(buckets.members, 1)
         ),
         net_fares=tuple(map(_money, buckets.value.tolist())),
         mean=tuple(buckets.mean.tolist()),

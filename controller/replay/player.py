@@ -27,14 +27,18 @@ class Player:
         self, catalogue: Sequence[CatalogueCommand], start: Instant, schedule: Schedule | None
     ) -> None:
         self.ledger = Ledger(schedule)
-        _require_solved(rehearse(self.ledger, catalogue, start)[1])
-        self._index()
+        self.change(catalogue, start)
 
     def _index(self) -> None:
         scheduled = self.ledger.resources.values() if self.ledger.schedule else ()
         self._legs = {resource.id: resource for resource in scheduled if is_networked(resource)}
-        self._networks = Networks(self.ledger) if self._legs else None
+        # Worth keeping only for users' products, which are many and stay as they are.
+        self._networks = Networks(self.ledger) if self._legs and self.ledger.products else None
         self._legs_due = _first_due(self._legs.values())
+
+    def change(self, commands: Sequence[CatalogueCommand], now: Instant) -> None:
+        _require_solved(rehearse(self.ledger, commands, now)[1])
+        self._index()
 
     def fork(self) -> "Player":
         """A player that starts where this one, which has sold nothing, stands."""
@@ -72,13 +76,12 @@ class Player:
                 self._run(resource, schedule.last_due([resource], resource.due_at, now))
 
     def _catch_up_network(self, schedule: Schedule, now: Instant) -> None:
-        assert self._networks is not None
         due_at = int(self._legs_due)
         due = [leg for leg in self._legs.values() if leg.due_at == due_at]
         if departing := next((leg for leg in due if leg.has_departed(due_at)), None):
             self._run(departing, due_at)
         else:
-            (part,) = self._networks.parts([due[0].id], due_at)
+            (part,) = (self._networks or Networks(self.ledger, [due[0].id])).parts([due[0].id], due_at)
             # A departure may split the network, and its parts then keep their own times.
             until = min(
                 [now, *(leg.definition.departs_at - 1 for leg in part.legs if leg.definition.departs_at)]

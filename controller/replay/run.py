@@ -92,7 +92,7 @@ def replay_log(
     """
     settings = load_settings(config)
     tables = Inventory(
-        Sources(inventory, curves, segments, past_demands, cancel_rates, products), settings.zone
+        Sources(inventory, curves, segments, past_demands, cancel_rates, products), settings.reading
     )
     return replay(
         settings, log, tables, chosen_schedule(settings, reoptimize), method=method, nesting=nesting
@@ -115,7 +115,7 @@ def replay(
     progress: Callable[[int, int], None] | None = None,
     **forced: str | None,
 ) -> ReplayResult:
-    log = Log(source, settings.zone)
+    log = Log(source, settings.reading)
     start = log.entries[0].at if log.entries else 0
     with inventory.naming_rows():
         given = {column: cell for column, cell in forced.items() if cell is not None}

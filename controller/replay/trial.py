@@ -129,4 +129,5 @@ def log_rows(market: Market, customers: Customers) -> Iterator[tuple[object, ...
             1,
             None if leaving else to_decimal(option.price),
             option.product,
+            None,
         )

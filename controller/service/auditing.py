@@ -74,6 +74,7 @@ def _log_rows(service: Service, progress: Progress) -> Iterator[tuple[object, ..
                         request.quantity,
                         to_decimal(booking.price),
                         request.product,
+                        request.segment,
                     )
                 elif isinstance(event, events.Released) and (freed := event.cancellation.freed):
                     where = "+".join(event.resources), event.fare_class
@@ -83,6 +84,7 @@ def _log_rows(service: Service, progress: Progress) -> Iterator[tuple[object, ..
                         event.cancellation.request.booking,
                         *where,
                         freed,
+                        None,
                         None,
                         None,
                     )

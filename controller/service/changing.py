@@ -22,6 +22,8 @@ from controller.documents.responses import (
 from controller.files.inventory import Inventory
 from controller.forecast.curves import Curve
 from controller.inventory.commands import (
+    Book,
+    Cancel,
     CatalogueCommand,
     Define,
     LiftOverride,
@@ -52,18 +54,16 @@ class _Changed:
     now: Instant
 
 
-def _change(service: Service, commands: Sequence[CatalogueCommand], *, dry_run: bool = False) -> _Changed:
+def change(
+    service: Service, commands: Sequence[CatalogueCommand | Book | Cancel], *, dry_run: bool = False
+) -> _Changed:
     """Rehearse on a snapshot, so that solving holds no lock; then commit the commands with their limits."""
     with service.database.snapshot() as connection:
         ledger = load_ledger(connection, commands, service.clock(), lock=False)
         networks.extend(connection, ledger)
     now = service.clock()
     overriding = isinstance(commands[0], SetOverride | LiftOverride)
-    before = (
-        [replace(r, sales=replace(r.sales, by_trip=dict(r.sales.by_trip))) for r in ledger.resources.values()]
-        if overriding
-        else []
-    )
+    before = [replace(r, sales=r.sales.copy()) for r in ledger.resources.values()] if overriding else []
     names = {key: resource.definition.names for key, resource in ledger.resources.items()}
     answers, planned = rehearse(ledger, commands, now)
     pairs = [(old, ledger.resources[old.id]) for old in before]
@@ -105,7 +105,7 @@ def _warnings(changed: _Changed, resource_id: str) -> list[str]:
 def load(service: Service, inventory: Inventory, forced: Mapping[str, object] = {}) -> LoadResult:
     commands = inventory.commands(service.clock(), forced)
     with inventory.naming_rows():
-        changed = _change(service, commands)
+        changed = change(service, commands)
     counts = Counter(changed.answers)
     ids = [command.change.id for command in commands if isinstance(command, Define)]
     warnings = views.summarise_warnings((key, _warnings(changed, key)) for key in ids)
@@ -119,31 +119,31 @@ def load(service: Service, inventory: Inventory, forced: Mapping[str, object] = 
     }
 
 
-def define(service: Service, change: Change) -> tuple[ResourceDocument, bool]:
+def define(service: Service, revision: Change) -> tuple[ResourceDocument, bool]:
     """Returns the resource, and whether it is new."""
-    changed = _change(service, [Define(change, service.clock())])
-    resource = changed.resources[change.id]
+    changed = change(service, [Define(revision, service.clock())])
+    resource = changed.resources[revision.id]
     document = views.resource_document(resource, changed.now)
-    document["warnings"] = _warnings(changed, change.id)
-    log.info("resource %r %s", change.id, changed.answers[0])
+    document["warnings"] = _warnings(changed, revision.id)
+    log.info("resource %r %s", revision.id, changed.answers[0])
     for warning in views.resource_warnings(resource):
-        log.warning("resource %r: %s", change.id, warning)
+        log.warning("resource %r: %s", revision.id, warning)
     return document, changed.answers[0] == "created"
 
 
-def set_product(service: Service, change: ProductChange) -> ProductDocument:
-    _change(service, [SetProducts((change,), service.clock())])
-    return reading.product(service, change.product.id)
+def set_product(service: Service, revision: ProductChange) -> ProductDocument:
+    change(service, [SetProducts((revision,), service.clock())])
+    return reading.product(service, revision.product.id)
 
 
 def set_curve(service: Service, name: str, curve: Curve) -> CurveDocument:
-    _change(service, [SetCurve(checked("curve", values.name, name), curve)])
+    change(service, [SetCurve(checked("curve", values.name, name), curve)])
     return views.curve_document(name, curve)
 
 
 def set_override(service: Service, request: OverrideRequest) -> OverrideResult:
     override = request.override(service.zone)
-    changed = _change(service, [SetOverride(override)], dry_run=request.dry_run)
+    changed = change(service, [SetOverride(override)], dry_run=request.dry_run)
     result: OverrideResult = {
         **views.override_status(changed.answers[0], changed.now),
         "effects": changed.effects,
@@ -162,6 +162,6 @@ def set_override(service: Service, request: OverrideRequest) -> OverrideResult:
 
 
 def lift_override(service: Service, command: LiftOverride) -> OverrideResult:
-    changed = _change(service, [command])
+    changed = change(service, [command])
     log.info("override %r lifted", command.id)
     return {**views.override_status(changed.answers[0], changed.now), "effects": changed.effects}

@@ -9,6 +9,7 @@ from controller.errors import InvalidInput, unknown
 from controller.inventory import trips, virtual
 from controller.inventory.commands import Book
 from controller.inventory.ledger import Ledger
+from controller.inventory.products import Product
 from controller.inventory.resource import Resource
 from controller.inventory.standing import as_if_on_sale, standing
 from controller.inventory.units import MONEY_SCALE, Instant, to_iso, to_number
@@ -84,19 +85,30 @@ def _products(ledger: Ledger, leg: Resource, now: Instant) -> list[ExplainedProd
     parts = Networks(ledger).parts([leg.id], now)
     if not parts:
         return []
-    relaxed = Relaxation.of(parts[0], ledger.curves, now)
+    relaxed = Relaxation.of(parts[0], now)
     on_sale = Ledger(
         resources={key: as_if_on_sale(r) for key, r in ledger.resources.items()}, products=ledger.products
     )
     row = [each.id for each in relaxed.part.legs].index(leg.id)
     documents: list[ExplainedProduct] = []
+    offerings = relaxed.part.offerings
     for j in relaxed.network.products_on(row)[len(leg.definition.classes) :].tolist():
-        product = ledger.products[relaxed.part.offerings.names[j]]
+        name, uses = offerings.names[j], offerings.uses
+        resources = tuple(
+            relaxed.part.legs[at].id for at in uses.indices[uses.indptr[j] : uses.indptr[j + 1]]
+        )
+        # A learned stay is no product, so it is asked for by its price.
+        product = ledger.products.get(name) or Product(
+            name, resources, round(offerings.fare[j] * MONEY_SCALE)
+        )
+        request = (
+            Book("", (), product=name) if name in ledger.products else Book("", resources, price=product.fare)
+        )
         dare = product.fare - sum(
-            ledger.resources[key].limits.dual or 0 for key in product.resources if key != leg.id
+            ledger.resources[key].limits.dual or 0 for key in resources if key != leg.id
         )
         try:
-            terms = trips.terms(on_sale, Book("", (), product=product.id), now)
+            terms = trips.terms(on_sale, request, now)
         except InvalidInput:
             continue  # It needs a class from its buyer.
         refusal = terms.refusal(1)

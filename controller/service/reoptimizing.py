@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 from controller.documents import views
 from controller.documents.requests import SelectionRequest
-from controller.documents.responses import RunResult
-from controller.inventory.commands import RunOutcome, resources_of
+from controller.documents.responses import ResourceDocument, RunResult
+from controller.inventory.commands import Close, RunOutcome, resources_of
 from controller.inventory.ledger import Ledger
 from controller.planning.plan import plan
 from controller.service import reading
@@ -58,3 +58,14 @@ def selected_ids(service: Service, request: SelectionRequest) -> list[str]:
 def due_ids(service: Service) -> list[str]:
     with service.database.snapshot() as connection:
         return queries.due_ids(connection, service.clock(), service.schedule.interval)
+
+
+def close_departure(service: Service, request: Close) -> ResourceDocument:
+    """Its network's other legs need no longer keep room for trips through it."""
+    written = service.write([request], all_or_nothing=True)
+    closed = written.ledger.resources[request.resource]
+    if closed.definition.has_products:
+        with service.database.snapshot() as connection:
+            networks.extend(connection, written.ledger)
+        reoptimize(service, list(written.ledger.resources))
+    return views.resource_document(closed, written.now)

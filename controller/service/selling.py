@@ -1,8 +1,8 @@
-"""Booking, cancelling and closing, a transaction each. The daemon shares transactions through `desk`."""
+"""Booking and cancelling, a transaction each. The daemon shares transactions through `desk`."""
 
 from controller.documents import views
-from controller.documents.responses import AnswerDocument, CancellationDocument, ResourceDocument
-from controller.inventory.commands import Book, Cancel, Close
+from controller.documents.responses import AnswerDocument, CancellationDocument
+from controller.inventory.commands import Book, Cancel
 from controller.service.core import Service
 
 
@@ -12,8 +12,3 @@ def book(service: Service, request: Book) -> AnswerDocument:
 
 def cancel(service: Service, request: Cancel) -> CancellationDocument:
     return views.cancellation_document(service.write([request], all_or_nothing=True).answers[0])
-
-
-def close(service: Service, request: Close) -> ResourceDocument:
-    written = service.write([request], all_or_nothing=True)
-    return views.resource_document(written.ledger.resources[request.resource], written.now)

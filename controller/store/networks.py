@@ -7,6 +7,7 @@ from sqlalchemy import Connection, bindparam, select
 
 from controller.inventory.ledger import Ledger
 from controller.inventory.products import Product
+from controller.inventory.resource import with_blocks
 from controller.store import queries, rows
 from controller.store import tables as t
 
@@ -21,15 +22,13 @@ _LIVE_NEIGHBOURS = (
 _PRODUCTS_FROM = select(t.products).where(t.products.c.first_leg.in_(_KEYS))
 
 
-def extend(connection: Connection, ledger: Ledger, also: Iterable[str] = ()) -> None:
+def extend(connection: Connection, ledger: Ledger) -> None:
     """Add every leg yet to depart that is connected to the ledger's resources, and their products."""
-    frontier = {key for key, resource in ledger.resources.items() if resource.definition.has_products}.union(
-        also
-    )
-    legs = set(frontier)
+    frontier = {key for key, resource in ledger.resources.items() if resource.definition.has_products}
+    legs = frontier = with_blocks(ledger.resources, frontier)
     while frontier:
         frontier = {row.neighbour for row in queries.by_keys(connection, _LIVE_NEIGHBOURS, frontier)} - legs
-        legs |= frontier
+        legs = legs | frontier
     ledger.resources |= queries.resources(connection, legs.difference(ledger.resources))
     ledger.products |= {
         row.id: rows.product_from(row) for row in queries.by_keys(connection, _PRODUCTS_FROM, legs)

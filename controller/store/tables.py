@@ -79,6 +79,20 @@ resources = _table(
     Index("bookctl_resources_solved", "solved_at"),
 )
 
+history = _table(
+    "history",
+    Column("series", Key, primary_key=True),
+    Column("booking", Key, primary_key=True),
+    Column("starts_at", BigInteger, nullable=False),
+    Column("reservation", Document, nullable=False),
+    Index("bookctl_history_starts", "series", "starts_at"),
+)
+
+# Worked out from the journal once, when a resource has departed.
+closures = _table(
+    "closures", Column("resource", Key, primary_key=True), Column("spells", Document, nullable=False)
+)
+
 price_tables = _table(
     "price_tables",
     Column("resource", Key, primary_key=True),

@@ -97,7 +97,7 @@ def _rebuild(connection: Connection, ledger: Ledger, which: ColumnElement[bool])
             event.at,
         ):
             yield f"journal entry {row.seq} is filed under columns that differ from its data"
-        if isinstance(event, e.Requested) and not event.booking.refusal:
+        if isinstance(event, e.Requested) and not event.booking.refusal and not event.booking.request.is_fact:
             for resource in filter(None, map(ledger.resources.get, event.booking.resources)):
                 if resource.sold > resource.sellable:
                     yield f"journal entry {row.seq} sold {resource.id!r} past its {resource.sellable} units"

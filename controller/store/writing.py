@@ -65,13 +65,13 @@ def write(
         _save_records(connection, ledger, happened, stored)
         price_tables.save(connection, ledger.resources, tables)
         # Last, since every other writer waits from here until the commit.
-        _append(connection, [event for event in happened if not isinstance(event, e.Solved)])
+        append(connection, [event for event in happened if not isinstance(event, e.Solved)])
         return Written(answers, ledger, now)
 
     return database.transact(work)
 
 
-def _append(connection: Connection, happened: Sequence[e.JournalEvent]) -> None:
+def append(connection: Connection, happened: Sequence[e.JournalEvent]) -> None:
     """Numbers come from a row locked until commit, so a reader never finds a gap that later fills."""
     if not happened:
         return

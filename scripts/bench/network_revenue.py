@@ -13,7 +13,6 @@ import statistics
 import sys
 import tarfile
 from concurrent.futures import ProcessPoolExecutor
-from datetime import UTC
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,6 +21,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.files.inventory import Inventory, Sources
+from controller.files.table import Reading
 from controller.inventory.commands import Book
 from controller.inventory.units import DAY, MONEY_SCALE, to_iso
 from controller.replay.player import Player
@@ -58,7 +58,7 @@ def read_instance(text: str) -> tuple[Sources, NDArray[np.float64]]:
 def measure(text: str, method: str, paths: int) -> tuple[float, float, float]:
     """The linear program's bound, and mean revenue with its standard error."""
     sources, chances = read_instance(text)
-    opening = Player(Inventory(sources, UTC).commands(0, {"method": method}), 0, None)
+    opening = Player(Inventory(sources, Reading()).commands(0, {"method": method}), 0, None)
     bound = sum(leg.solution.lp_revenue for leg in opening.ledger.resources.values() if leg.solution)
     requests = [
         [Book(str(day), (), product=str(j)) for j in range(chances.shape[1])] for day in range(len(chances))

@@ -21,6 +21,7 @@ REFINE_UP_TO = 50_000
 """Pairs of product and leg. A larger network gets the first pass only."""
 
 _CUSTOMERS_PER_PERIOD = 0.25
+_FEWEST_LOTS = 10
 _PRICE_CELLS = 256
 _QUANTILES = 8
 _PAIRS_AT_ONCE = 40_000
@@ -45,7 +46,9 @@ class _Gains:
 
 def _cell(price: Floats, top: Floats) -> Ints:
     # Cells widen with the square root, since a few long trips are worth far more than any bid price.
-    return np.sqrt(np.clip(price * (_PRICE_CELLS**2 / top), 0, _PRICE_CELLS**2)).astype(np.int64)
+    return np.sqrt(np.minimum(np.maximum(price * (_PRICE_CELLS**2 / top), 0), _PRICE_CELLS**2)).astype(
+        np.int64
+    )
 
 
 class _Block:
@@ -146,7 +149,9 @@ def _blocks(network: Network, legs: Ints) -> list[_Block]:
     sellable = (network.mean > 0) & ((on_full_legs == 0) | (network.uses.sum(axis=0) == 1))
     mean, variance = (network.uses[legs] @ (column * sellable) for column in (network.mean, network.variance))
     # Demand that varies more than Poisson's is as if it came in lots of that size.
-    lumpiness = np.minimum(np.floor(variance / np.maximum(mean, 1e-9) + 1e-6), network.sellable[legs] // 20)
+    lumpiness = np.minimum(
+        np.floor(variance / np.maximum(mean, 1e-9) + 1e-6), network.left[legs] // _FEWEST_LOTS
+    )
     sizes = np.maximum.reduce([lumpiness, network.sellable[legs] / MAX_LOTS, mean / MAX_CUSTOMERS])
     lot = np.maximum(np.ceil(sizes), 1).astype(np.int64)
     order = np.argsort(mean / lot, kind="stable")
@@ -162,7 +167,9 @@ def _blocks(network: Network, legs: Ints) -> list[_Block]:
 def control(network: Network, duals: Floats, legs: Ints) -> list[Program]:
     blocks = _blocks(network, legs)
     connected = network.uses.nnz > network.fare.size
-    passes = 1 + (REFINEMENTS if connected and network.uses.nnz <= REFINE_UP_TO else 0)
+    # Further passes gain a fraction of a percent, which a forecast with a wide spread cannot resolve.
+    precise = network.variance.sum() <= 1.001 * network.mean.sum()
+    passes = 1 + (REFINEMENTS if connected and precise and network.uses.nnz <= REFINE_UP_TO else 0)
     customers = [block.customers() for block in blocks] if passes > 1 else []
     prices = duals[:, None, None]
     surplus = adjusted_values(network, duals)[:, None, None]

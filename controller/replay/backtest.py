@@ -1,0 +1,218 @@
+"""Learn, control and score on a real history, as if the daemon had been running."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, replace
+from datetime import date, datetime, time
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from controller.errors import InvalidInput, NotFound
+from controller.files.reservations import Reservations
+from controller.forecast.accuracy import accuracy
+from controller.inventory.commands import Book, Cancel
+from controller.inventory.definition import Definition
+from controller.inventory.products import nights_of
+from controller.inventory.reservations import Reservation
+from controller.inventory.resource import Resource
+from controller.inventory.units import Instant, to_instant, to_number
+from controller.planning.learning import Refresh
+from controller.planning.records import Records, date_of, instant_on, local_day, local_days, watch_over
+from controller.replay.measures import Outcome, Season, outcomes, rom
+from controller.replay.player import Player
+from controller.replay.run import Decision
+from controller.settings import Settings
+
+Progress = Callable[[int, int], None]
+
+# A learned resource is re-optimised with each new forecast, daily as it nears, so the clock need add little.
+_SCHEDULE = {"interval_seconds": 14 * 86_400, "checkpoints_days": []}
+
+
+class Backtest:
+    def __init__(self, file: Reservations, settings: Settings, first: date, only: str | None = None) -> None:
+        self._file, self._zone = file, settings.zone
+        self._first = local_day(to_instant(datetime.combine(first, time()), self._zone), self._zone)
+        by_series: dict[str, list[Reservation]] = defaultdict(list)
+        for row in file.rows:
+            by_series[row.series].append(row)
+        self._series = {name: rows for name, rows in by_series.items() if only in (None, name)}
+        if not self._series:
+            raise InvalidInput(f"series: the file has no {only!r}; it has {', '.join(sorted(by_series))}")
+        self.decisions: list[Decision] = []
+
+    @property
+    def series(self) -> list[str]:
+        return list(self._series)
+
+    @staticmethod
+    def with_defaults(settings: Settings) -> Settings:
+        """The schedule for learned inventory, wherever the user has set none."""
+        unset = {
+            key: value for key, value in _SCHEDULE.items() if key not in settings.reoptimize.model_fields_set
+        }
+        return settings.model_copy(update={"reoptimize": settings.reoptimize.model_copy(update=unset)})
+
+    def run(self, settings: Settings, progress: Progress) -> dict[str, Any]:
+        runs = [
+            _SeriesRun(name, self._usable(rows), settings, self._first) for name, rows in self._series.items()
+        ]
+        days, done = sum(len(run.days) for run in runs), 0
+        if not days:
+            raise InvalidInput(f"from: no reservation with a price starts on or after {date_of(self._first)}")
+        for run in runs:
+            for _ in run.play():
+                done += 1
+                progress(done, days)
+            self.decisions += run.decisions
+        return self._result(runs)
+
+    def _usable(self, rows: list[Reservation]) -> list[Reservation]:
+        """In order of booking. History can teach without a price, but a request cannot be scored."""
+        starts = local_days([row.starts_at for row in rows], self._zone).tolist()
+        usable = []
+        for row, day in zip(rows, starts, strict=True):
+            if row.price is None and day >= self._first:
+                self._file.set_aside(row, "price", "is required to score a request")
+            else:
+                usable.append(row)
+        return sorted(usable, key=lambda row: row.booked_at)
+
+    def _result(self, runs: list["_SeriesRun"]) -> dict[str, Any]:
+        total, no_control, perfect, is_bound = Outcome(), 0, 0, False
+        for run in runs:
+            total += run.outcome()
+            best, bound = run.season.perfect()
+            no_control, perfect, is_bound = (
+                no_control + run.season.no_control().total(),
+                perfect + best.total(),
+                is_bound or bound,
+            )
+        rejected = sum(decision.reason is not None for decision in self.decisions)
+        return {
+            "requests": len(self.decisions),
+            "accepted": len(self.decisions) - rejected,
+            "rejected": rejected,
+            "revenue": to_number(total.revenue),
+            "no_control_revenue": to_number(no_control),
+            "perfect_revenue": to_number(perfect),
+            "perfect_is_bound": is_bound,
+            "rom": rom(total.revenue, no_control, perfect),
+            "load_factor": total.load_factor,
+            "spill": total.spill,
+            "spoilage": total.spoilage,
+            "dilution": to_number(total.dilution),
+            "denied": total.denied,
+            "denied_cost": to_number(total.denied_cost),
+            "history": sum(run.history for run in runs),
+            "accuracy": [{"series": run.name, **asdict(each)} for run in runs for each in run.accuracy()],
+            "unusable": self._file.unusable(),
+            "warnings": self._file.warnings + sorted({note for run in runs for note in run.notes}),
+        }
+
+
+class _SeriesRun:
+    def __init__(self, name: str, rows: list[Reservation], settings: Settings, first: float) -> None:
+        self.name, self._rows, self._zone, self._first = name, rows, settings.zone, first
+        self._plan = settings.plan_for(name, opens_from=first)
+        self._schedule = settings.reoptimize
+        self._records = Records.of(rows, [False] * len(rows), self._zone, [])
+        requests = self._records.requests
+        controlled = np.flatnonzero(requests.day >= first)
+        self.history = len(rows) - controlled.size
+        leaving = controlled[np.isfinite(requests.left[controlled])]
+        # A day's bookings come in order, and then its cancellations and no-shows.
+        events = [(int(requests.booked[at]), False, at) for at in controlled.tolist()]
+        events += [(int(max(requests.left[at], requests.booked[at])), True, at) for at in leaving.tolist()]
+        self.days = [(day, list(alike)) for day, alike in groupby(sorted(events), key=lambda event: event[0])]
+
+        assert self._plan.template is not None
+        last = int((requests.day + requests.nights).max(initial=0))
+        self._nights = nights_of(name, date_of(first), max(0, last - int(first)))
+        self.season = Season(dict.fromkeys(self._nights, self._plan.template.capacity))
+        self.decisions: list[Decision] = []
+        self.notes: set[str] = set()
+        self._player: Player | None = None
+
+    def play(self) -> Iterator[None]:
+        for day, events in self.days:
+            player = self._refresh(day)
+            for _, leaving, at in events:
+                if leaving:
+                    self._cancel(player, at, instant_on(day, time.max, self._zone))
+                else:
+                    self._book(player, at)
+            yield
+
+    def _refresh(self, day: int) -> Player:
+        now, known = instant_on(day, time(), self._zone), self._records.known_at(day)
+        if known.requests.day.size:
+            seen = int(known.requests.fare_class.max()) + 1
+            known = replace(
+                known, watches=[replace(watch_over(known.requests), end=day)], classes=known.classes[:seen]
+            )
+        resources = list(self._player.ledger.resources.values()) if self._player else []
+        commands = Refresh(self._plan, resources, now, self._zone).commands(known)
+        if self._player is None:
+            self._player = Player(commands, now, self._schedule.schedule())
+        else:
+            self._player.change(commands, now)
+        tonight = self._player.ledger.resources.get(f"{self.name}:{date_of(day)}")
+        if tonight and tonight.definition.learned:
+            self.notes.update(
+                f"{self.name}, on some dates: {note}"
+                for note in tonight.definition.learned.notes
+                if "segments" not in note
+            )
+        return self._player
+
+    def _book(self, player: Player, at: int) -> None:
+        row, requests = self._rows[at], self._records.requests
+        offset = int(requests.day[at] - self._first)
+        nights = self._nights[offset : offset + row.nights]
+        request = Book(row.booking, nights, row.fare_class, row.quantity, row.price, segment=row.segment)
+        reason = self._answer(player, request, row.booked_at)
+        requests.refused[at] = reason is not None
+        self.decisions.append(Decision(row.booking, "rejected" if reason else "accepted", reason))
+        self.season.request(row.booking, nights, row.quantity, row.price or 0, reason is None)
+
+    @staticmethod
+    def _answer(player: Player, request: Book, now: Instant) -> str | None:
+        try:
+            return player.book(request, now).refusal
+        except NotFound:
+            return "not_on_sale"  # Beyond the horizon.
+        except InvalidInput:
+            # A class that has not been seen before goes by its price.
+            return player.book(
+                Book(request.id, request.resources, None, request.quantity, request.price), now
+            ).refusal
+
+    def _cancel(self, player: Player, at: int, now: Instant) -> None:
+        row = self._rows[at]
+        self.season.release(row.booking, None)
+        if not self._records.requests.refused[at]:
+            player.cancel(Cancel(row.booking, no_show=row.status == "no_show"), now)
+
+    def outcome(self) -> Outcome:
+        """Over the nights up to the last arrival; stays that run on past it count for their revenue alone."""
+        template = self._plan.template
+        assert template is not None
+        nights = {
+            key: Resource(Definition(key, template.capacity, denied_cost=template.denied_cost))
+            for key in self._nights
+        }
+        by_night = list(outcomes(self.season.requests.values(), nights, refunds=False).values())
+        for late in by_night[max(0, int(self._records.requests.day.max(initial=0) - self._first) + 1) :]:
+            late.capacity = late.served = 0
+        return sum(by_night, Outcome())
+
+    def accuracy(self) -> list[Any]:
+        requests = self._records.requests
+        if not self.days:
+            return []
+        # Judged against all that was asked for, as the file has it.
+        truth, watch = replace(requests, refused=np.zeros_like(requests.refused)), watch_over(requests)
+        return accuracy(truth, [watch], watch.end, self._first, lambda *_: None)

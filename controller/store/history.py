@@ -1,0 +1,105 @@
+"""What the forecaster reads: imported reservations, a series' resources, and its closed spells."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from msgspec import json
+from sqlalchemy import Connection, bindparam, func, select, union
+
+from controller.inventory.events import HistoryImported
+from controller.inventory.reservations import Reservation
+from controller.inventory.resource import Resource
+from controller.inventory.spells import Spell, closed_spells
+from controller.inventory.units import DAY, Instant
+from controller.store import queries, rows
+from controller.store import tables as t
+from controller.store.writing import append
+
+YEARS_READ = 3
+
+_reservation = json.Decoder(Reservation)
+_spells = json.Decoder(list[Spell])
+_history = t.history.c
+_KEYS: Any = bindparam("keys", expanding=True)
+
+
+def save(connection: Connection, reservations: Iterable[Reservation], now: Instant) -> Counter[str]:
+    """Returns how many were added, updated and unchanged."""
+    queries.take_lock(connection, "catalogue")
+    by_series: dict[str, dict[str, Reservation]] = defaultdict(dict)
+    for each in reservations:
+        by_series[each.series][each.booking] = each
+    total: Counter[str] = Counter()
+    imports = []
+    for series, given in by_series.items():
+        found = queries.by_keys(
+            connection, select(t.history).where(_history.series == series, _history.booking.in_(_KEYS)), given
+        )
+        stored = {row.booking: _reservation.decode(row.reservation) for row in found}
+        new = [each for key, each in given.items() if key not in stored]
+        changed = [each for key, each in given.items() if stored.get(key, each) != each]
+        for chunk in queries.chunks(changed):
+            keys = [each.booking for each in chunk]
+            connection.execute(
+                t.history.delete().where(_history.series == series, _history.booking.in_(keys))
+            )
+        for chunk in queries.chunks(new + changed):
+            connection.execute(t.history.insert(), [_values(each) for each in chunk])
+        total.update(added=len(new), updated=len(changed), unchanged=len(given) - len(new) - len(changed))
+        imports += [HistoryImported(now, series, len(new), len(changed))] if new or changed else []
+    append(connection, imports)
+    return total
+
+
+def _values(each: Reservation) -> rows.Values:
+    return {
+        "series": each.series,
+        "booking": each.booking,
+        "starts_at": each.starts_at,
+        "reservation": json.encode(each).decode(),
+    }
+
+
+def series_with_a_past(connection: Connection) -> set[str]:
+    departed = select(t.resources.c.series).where(t.resources.c.departed, t.resources.c.series.is_not(None))
+    return set(connection.scalars(union(select(_history.series), departed)))
+
+
+def reservations(
+    connection: Connection, series: str, now: Instant, since: Instant | None = None
+) -> list[Reservation]:
+    """By default the last few years of them, counted from the latest that has started."""
+    if since is None:
+        latest = connection.scalar(
+            select(func.max(_history.starts_at)).where(_history.series == series, _history.starts_at <= now)
+        )
+        since = (latest or now) - YEARS_READ * 366 * DAY
+    statement = select(_history.reservation).where(_history.series == series, _history.starts_at >= since)
+    found = map(_reservation.decode, connection.scalars(statement))
+    return sorted(found, key=lambda each: (each.booked_at, each.booking))
+
+
+def resources(connection: Connection, series: str, since: Instant) -> list[Resource]:
+    """Without their tables of bid prices."""
+    statement = select(t.resources).where(t.resources.c.series == series, t.resources.c.departs_at >= since)
+    return [rows.resource_from(row) for row in connection.execute(statement)]
+
+
+def spells(connection: Connection, departed: Sequence[str]) -> tuple[dict[str, list[Spell]], list[str]]:
+    """Each one's closed spells, and which had to be worked out from the journal and are worth keeping."""
+    kept = queries.by_keys(connection, select(t.closures).where(t.closures.c.resource.in_(_KEYS)), departed)
+    found = {row.resource: _spells.decode(row.spells) for row in kept}
+    fresh = [key for key in departed if key not in found]
+    for key in fresh:
+        journal = connection.execute(
+            select(t.events.c.data).where(queries.about([key])).order_by(t.events.c.seq)
+        )
+        found[key] = closed_spells(key, map(rows.event_from, journal))
+    return found, fresh
+
+
+def keep_spells(connection: Connection, found: dict[str, list[Spell]]) -> None:
+    for key, own in sorted(found.items()):
+        connection.execute(t.closures.delete().where(t.closures.c.resource == key))
+        connection.execute(t.closures.insert(), {"resource": key, "spells": json.encode(own).decode()})
