@@ -172,7 +172,12 @@ def control(network: Network, duals: Floats, legs: Ints) -> list[Program]:
     passes = 1 + (REFINEMENTS if connected and precise and network.uses.nnz <= REFINE_UP_TO else 0)
     customers = [block.customers() for block in blocks] if passes > 1 else []
     prices = duals[:, None, None]
-    surplus = adjusted_values(network, duals)[:, None, None]
+    surplus = adjusted_values(network, duals)
+    # Were each leg to count on all of a trip's surplus, their bid prices would add up to it several times over.
+    # For two legs and a precise forecast that is the smaller error, since seldom are both scarce at once.
+    length = network.uses.sum(axis=0)
+    sharing = np.where(precise & (length <= 2), 1, np.maximum(length, 1))
+    surplus = np.minimum(surplus, surplus / sharing)[:, None, None]
     programs: dict[int, Program] = {}
     for done in range(1, passes + 1):
         likely = np.broadcast_to(prices, (duals.size, INTERVALS, _QUANTILES)).copy()
