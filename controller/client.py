@@ -12,6 +12,7 @@ from controller.files.inventory import Inventory, Sources
 from controller.files.reservations import Reservations
 from controller.files.table import Source
 from controller.files.writing import replacing
+from controller.inventory.commands import Cancel, Confirm
 from controller.inventory.units import to_instant
 from controller.service import (
     auditing,
@@ -132,6 +133,34 @@ class Controller:
         }
         fields = {"id": id, "class": fare_class, "quantity": quantity, "price": price, "segment": segment}
         return selling.book(self._service, parse(requests.BookingRequest, trip | fields).command())
+
+    def hold(
+        self, id: str, resource: str | Sequence[str] | None = None, fare_class: str | None = None, **more: Any
+    ) -> responses.AnswerDocument:
+        """As `book`, but the units come back after `expires_in` seconds unless the hold is confirmed."""
+        request = parse(requests.HoldRequest, {"id": id, "resource": resource, "class": fare_class, **more})
+        return selling.book(self._service, request.command())
+
+    def confirm(self, hold: str) -> responses.BookingDocument:
+        return selling.confirm(self._service, Confirm(checked("booking", values.name, hold)))
+
+    def release(self, hold: str) -> responses.CancellationDocument:
+        return selling.cancel(self._service, Cancel(checked("booking", values.name, hold), only_if_held=True))
+
+    def change(
+        self,
+        booking: str,
+        *,
+        id: str,
+        fare_class: str | None = None,
+        quantity: int | None = None,
+        price: Decimal | float | str | None = None,
+    ) -> responses.AnswerDocument:
+        """Change a booking's class or quantity. If that is refused, the booking stays as it was."""
+        request = parse(
+            requests.AmendRequest, {"id": id, "class": fare_class, "quantity": quantity, "price": price}
+        )
+        return selling.amend(self._service, request.command(booking))
 
     def cancel(
         self, booking: str, *, quantity: int | None = None, id: str | None = None, no_show: bool = False

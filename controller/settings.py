@@ -6,10 +6,18 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from datetime import UTC, tzinfo
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
 
 from controller.documents.fields import AnyCase, MethodName, Price, SeriesName, Units, describe
@@ -21,6 +29,14 @@ from controller.inventory.schedule import Schedule
 from controller.inventory.units import DAY, SECOND, to_number
 
 _PREFIX = "BOOKCTL_"
+
+
+FeedColumn = Literal[
+    "id", "time", "event", "booking", "resource", "product", "series", "starts_at", "nights",
+    "class", "quantity", "price", "segment", "status", "booked_at", "updated_at",
+]  # fmt: skip
+_OWN_KEYS = ("series", "feed.columns", "feed.values")
+"""Tables whose keys are the user's own."""
 
 
 def _not_a_flag(value: object) -> object:
@@ -60,11 +76,39 @@ class ReoptimizeSettings(_Section):
 
 class ServerSettings(_Section):
     host: str = "127.0.0.1"
-    """A loopback address: the API has no authentication."""
+    """Any but a loopback address needs a token to exist."""
     port: Whole = Field(default=8000, ge=0, le=65535)
     """0 takes any free port, which the log names."""
     allowed_hosts: list[str] = []
-    """Names besides loopback that a reverse proxy may pass in the Host header."""
+    """Names besides loopback that a reverse proxy may pass in the Host header, while there are no tokens."""
+    tls_cert: str = ""
+    """A PEM file. With it the daemon speaks HTTPS only."""
+    tls_key: str = ""
+    queue_depth: Whole = Field(default=10_000, ge=1)
+    """Bookings that may wait for a commit. More get 503."""
+    patience_seconds: Real = Field(default=5, gt=0, le=600)
+    """How long one may wait before it gets 503."""
+
+
+class _ForeignTable(_Section):
+    url: str = Field(default="", repr=False)
+    table: str = Field(default="", max_length=128)
+    poll_seconds: Real = Field(default=0.5, ge=0.01, le=3600)
+
+    @model_validator(mode="after")
+    def _both_or_neither(self) -> Self:
+        if bool(self.url) != bool(self.table):
+            raise ValueError("needs both a url and a table")
+        return self
+
+
+class FeedSettings(_ForeignTable):
+    mode: Annotated[Literal["events", "rows"], AnyCase] = "events"
+    """Appended events with an id, or reservation rows that change."""
+    columns: dict[FeedColumn, str] = {}
+    """The table's own name for each column that it calls something else."""
+    values: dict[FeedColumn, dict[str, str]] = {}
+    reconcile_seconds: Real = Field(default=900, ge=0.1, le=MAX_DAYS * 86_400)
 
 
 class FileSettings(_Section):
@@ -100,7 +144,14 @@ class Settings(BaseSettings):
     """The IANA zone of dates, and of times that carry no offset."""
     log_level: Annotated[Literal["debug", "info", "warning", "error"], AnyCase] = "info"
     """`debug` adds a line for every decision."""
+    log_format: Annotated[Literal["text", "json"], AnyCase] = "text"
+    shadow: bool = False
+    """Compute and record everything, and write nothing back."""
+    lease_seconds: Real = Field(default=5, ge=0.5, le=3600)
+    """How long a daemon may be silent before another takes over its jobs."""
     server: ServerSettings = ServerSettings()
+    feed: FeedSettings = FeedSettings()
+    writeback: _ForeignTable = _ForeignTable()
     reoptimize: ReoptimizeSettings = ReoptimizeSettings()
     files: FileSettings = FileSettings()
     forecast: ForecastSettings = ForecastSettings()
@@ -118,6 +169,10 @@ class Settings(BaseSettings):
     @property
     def zone(self) -> tzinfo:
         return UTC if self.timezone == "UTC" else ZoneInfo(self.timezone)
+
+    @property
+    def writes_back(self) -> bool:
+        return bool(self.writeback.url) and not self.shadow
 
     def plan_for(self, series: str, opens_from: float = 0) -> SeriesPlan:
         if (own := self.series.get(series)) is None:
@@ -143,8 +198,10 @@ def load_settings(
     except SettingsError as error:
         raise InvalidInput(f"settings: {error}; write a list as JSON, such as [7, 1]") from None
     given = _merged(_merged(from_file, from_variables), flags)
+    if without_series:
+        given["series"] = {}
     try:
-        return Settings(**given | ({"series": {}} if without_series else {}))
+        return Settings(**given)
     except ValidationError as error:
         origin = "settings" if config is None else f"settings ({config}, variables and flags)"
         raise InvalidInput(f"{origin}: {describe(error.errors())}") from None
@@ -171,7 +228,7 @@ def known_keys(model: type[BaseModel] = Settings, prefix: str = "") -> Iterator[
 def _given_keys(table: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
     for key, value in table.items():
         yield prefix + key
-        if isinstance(value, dict) and prefix + key != "series":  # Its keys are the user's own names.
+        if isinstance(value, dict) and prefix + key not in _OWN_KEYS:
             yield from _given_keys(value, f"{prefix}{key}.")
 
 
@@ -191,8 +248,13 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 def _check_variables() -> None:
     known = [_PREFIX + key.upper().replace(".", "__") for key in known_keys()]
+    open_ended = tuple(f"{_PREFIX}{key.upper().replace('.', '__')}__" for key in _OWN_KEYS[1:])
     for variable in os.environ:
-        if variable.upper().startswith(_PREFIX) and variable.upper() not in known:
+        if (
+            not variable.upper().startswith(open_ended)
+            and variable.upper().startswith(_PREFIX)
+            and variable.upper() not in known
+        ):
             raise InvalidInput(
                 f"unknown setting {variable}{suggestion(variable.upper(), known, cutoff=0.85)}"
             )

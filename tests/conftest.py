@@ -1,12 +1,14 @@
 import os
 import secrets
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import pytest
 from hypothesis import HealthCheck, settings
 from sqlalchemy import NullPool, create_engine, make_url
 
 from controller import Controller
+from controller.service.core import Service
+from controller.settings import Settings
 from controller.store.engines import parse_url
 from tests.support import Clock, Daemon
 
@@ -45,6 +47,12 @@ def database_url(request, sqlite_url):
         parse_url(server), isolation_level="AUTOCOMMIT", poolclass=NullPool
     ).connect() as admin:
         admin.exec_driver_sql(f"DROP DATABASE IF EXISTS {name}{force}")
+
+
+@pytest.fixture
+def service(sqlite_url):
+    with closing(Service(Settings(database_url=sqlite_url))) as opened:
+        yield opened
 
 
 @pytest.fixture

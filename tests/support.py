@@ -178,7 +178,11 @@ class Daemon:
 
     def __init__(self, database_url, folder, **variables):
         self.log = folder / f"daemon-{secrets.token_hex(4)}.log"
-        variables = os.environ | {"BOOKCTL_DATABASE_URL": database_url} | variables
+        variables = (
+            os.environ
+            | {"BOOKCTL_DATABASE_URL": database_url, "BOOKCTL_SERVER__PATIENCE_SECONDS": "60"}
+            | variables
+        )
         with self.log.open("w") as errors:
             self.process = subprocess.Popen(
                 [*BOOKCTL, "serve", "--port", "0", "--json"],

@@ -7,8 +7,6 @@ import pytest
 from controller import Controller, Unavailable
 from controller.inventory.commands import Book
 from controller.service import desk
-from controller.service.core import Service
-from controller.settings import Settings
 from tests.support import (
     FAR_OFF,
     bookctl,
@@ -85,13 +83,6 @@ def test_it_will_not_serve_beyond_loopback():
     assert "not a loopback address" in bookctl_process("serve", "--host", "0.0.0.0", code=2).stderr
 
 
-@pytest.fixture
-def service(sqlite_url):
-    opened = Service(Settings(database_url=sqlite_url))
-    yield opened
-    opened.close()
-
-
 def test_one_bad_request_does_not_fail_those_that_share_its_commit(ctl, service, sqlite_url):
     ctl.load(fixed([9], departs_at=FAR_OFF) + fixed([9], resource="Damaged", departs_at=FAR_OFF))
     sql(sqlite_url, "UPDATE bookctl_resources SET sales = 'junk' WHERE id = 'Damaged'")
@@ -99,21 +90,22 @@ def test_one_bad_request_does_not_fail_those_that_share_its_commit(ctl, service,
     # Holding the write lock makes the requests wait together.
     resources = ["R", "R", "Unknown", "Damaged", "R"]
     answers = service.database.transact(
-        lambda _: [queue.submit(Book(f"b{n}", (r,))) for n, r in enumerate(resources)]
+        lambda _: [queue.submit([Book(f"b{n}", (r,))]) for n, r in enumerate(resources)]
     )
     queue.close()
-    assert [answer.exception() is None for answer in answers] == [True, True, False, False, True]
+    assert [answer.exception() is None for answer in answers] == [True, True, True, False, True]
+    assert answers[2].result()[0].reason == "unknown_resource"
     assert ctl.show("R")["sold"] == 3
 
 
 def test_a_full_queue_refuses_at_once(ctl, service, monkeypatch):
     ctl.load(fixed([9], departs_at=FAR_OFF))
-    monkeypatch.setattr(desk, "QUEUE_DEPTH", 2)
+    service.settings.server.queue_depth = 2
     monkeypatch.setattr(desk, "BATCH", 1)
     queue, waiting = desk.Desk(service), []
     with pytest.raises(Unavailable) as caught:
         service.database.transact(
-            lambda _: [waiting.append(queue.submit(Book(f"b{n}", ("R",)))) for n in range(4)]
+            lambda _: [waiting.append(queue.submit([Book(f"b{n}", ("R",))])) for n in range(4)]
         )
     wait(waiting)
     queue.close()

@@ -3,19 +3,26 @@
 from importlib.metadata import version
 from typing import Annotated
 
-from fastapi import APIRouter, FastAPI, Query
+from fastapi import APIRouter, FastAPI, Query, Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_LATEST
 
 from controller.api import bookings, overrides, planning, problems, resources
+from controller.api.access import Access, role_needed
 from controller.api.guard import Guard
-from controller.documents.responses import EventPage
+from controller.api.metrics import Metrics
+from controller.documents.responses import Alert, EventPage, Status
 from controller.documents.values import MAX_POSITION
-from controller.service import auditing
+from controller.service import alerts, auditing
 from controller.service.core import Service
 from controller.service.desk import Desk
+from controller.service.status import status
 
 _ANY_ROUTE = {
     400: "The body cannot be read",
-    403: "The Host or Origin is not allowed",
+    401: "A token is needed",
+    403: "The token's role, the Host or the Origin is not allowed",
+    404: "Not found",
     413: "The body is too large",
     415: "The body is not JSON",
     422: "Invalid input, or an id used before for something else",
@@ -23,29 +30,46 @@ _ANY_ROUTE = {
 }
 
 
-def create_app(service: Service, desk: Desk) -> FastAPI:
+def create_app(service: Service, desk: Desk, access: Access) -> FastAPI:
     app = FastAPI(
         title="Booking Controller",
         version=version("booking-controller"),
         # Both of these pages load scripts from a CDN.
         docs_url=None,
         redoc_url=None,
+        redirect_slashes=False,
         responses=problems.documented(_ANY_ROUTE),
         generate_unique_id_function=lambda route: route.name,
     )
+    metrics = Metrics(service, desk, access)
     problems.install(app)
-    app.add_middleware(Guard, allowed_hosts=service.settings.server.allowed_hosts)
-    for router in (bookings.routes(service, desk), resources.routes(service), overrides.routes(service)):
+    app.add_middleware(Guard, settings=service.settings.server, access=access, metrics=metrics)
+    app.include_router(bookings.routes(service, desk, metrics))
+    for router in (
+        resources.routes(service),
+        overrides.routes(service),
+        planning.routes(service),
+        _operations(service, metrics),
+    ):
         app.include_router(router)
-    app.include_router(planning.routes(service))
-    app.include_router(_operations(service))
+    _document_roles(app)
     return app
 
 
-def _operations(service: Service) -> APIRouter:
+def _document_roles(app: FastAPI) -> None:
+    document = app.openapi()
+    document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+    for path, operations in document["paths"].items():
+        for method, operation in operations.items():
+            if role := role_needed(method.upper(), path):
+                # The empty alternative is a daemon on loopback that has no tokens.
+                operation |= {"security": [{"token": []}, {}], "x-role": role}
+
+
+def _operations(service: Service, metrics: Metrics) -> APIRouter:
     router = APIRouter(tags=["operations"])
 
-    @router.get("/v1/events", responses=problems.documented({404: "Unknown resource or booking"}))
+    @router.get("/v1/events")
     def list_events(
         after: Annotated[int, Query(ge=0, le=MAX_POSITION)] = 0,
         limit: Annotated[int, Query(ge=1, le=1000)] = 100,
@@ -54,6 +78,20 @@ def _operations(service: Service) -> APIRouter:
     ) -> EventPage:
         """The journal, in order and without gaps. Pass `next` as `after` to follow it."""
         return auditing.history(service, after=after, limit=limit, resource=resource, booking=booking)
+
+    @router.get("/v1/alerts")
+    def list_alerts() -> dict[str, list[Alert]]:
+        """The oldest 1,000 that stand."""
+        return {"alerts": alerts.current(service)}
+
+    @router.get("/v1/status")
+    def read_status() -> Status:
+        """Who runs each scheduled job, and how far behind it is."""
+        return status(service)
+
+    @router.get("/metrics", response_class=PlainTextResponse)
+    def read_metrics() -> Response:
+        return Response(metrics.text(), media_type=CONTENT_TYPE_LATEST)
 
     @router.get("/healthz")
     async def health() -> dict[str, str]:

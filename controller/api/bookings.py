@@ -1,60 +1,148 @@
-"""Routes for bookings."""
+"""Routes for bookings and holds."""
 
 import asyncio
 import logging
+from typing import Any
 
 from fastapi import APIRouter, Response
 from fastapi.responses import JSONResponse
 
-from controller.api.problems import Refusal, documented, problem
-from controller.documents import views
-from controller.documents.requests import BookingRequest, CancelRequest
-from controller.documents.responses import AnswerDocument, BookingDocument, CancellationDocument
+from controller.api.metrics import Metrics
+from controller.api.problems import Refusal, documented, problem, status_of
+from controller.documents import values, views
+from controller.documents.fields import checked
+from controller.documents.requests import (
+    AmendRequest,
+    BatchRequest,
+    BookingRequest,
+    CancelRequest,
+    HoldRequest,
+)
+from controller.documents.responses import (
+    AnswerDocument,
+    BatchAnswers,
+    BookingDocument,
+    CancellationDocument,
+)
+from controller.errors import InvalidInput, Unavailable
+from controller.inventory.commands import Booking, Cancel, Confirm, SalesCommand
 from controller.service import reading
 from controller.service.core import Service
 from controller.service.desk import Desk
 
 log = logging.getLogger(__name__)
 
-_CANCEL_ERRORS = documented({404: "Unknown booking", 409: "The booking was refused, or holds fewer units"})
+_NOT_HELD = documented({404: "Unknown booking", 409: "The booking does not hold what this needs"})
+_REFUSED = documented({409: "Refused"}, Refusal) | documented({404: "Unknown resource or product"})
 
 
-def routes(service: Service, desk: Desk) -> APIRouter:
-    router = APIRouter(prefix="/v1/bookings", tags=["bookings"])
+class _Counter:
+    """The desk, as a coroutine sees it."""
 
-    @router.post(
-        "",
-        status_code=201,
-        response_model=AnswerDocument,
-        responses=documented({409: "Refused"}, Refusal) | documented({404: "Unknown resource"}),
-    )
-    async def book(request: BookingRequest) -> Response:
-        """Ask for units, all or nothing. The same id gives the first answer again, a refusal too."""
-        answer = views.answer_document(await asyncio.wrap_future(desk.submit(request.command())))
-        log.debug("booking %r: %s", request.id, answer["reason"] or "accepted")
+    def __init__(self, service: Service, desk: Desk, metrics: Metrics) -> None:
+        self._desk, self._metrics = desk, metrics
+        self._patience = service.settings.server.patience_seconds
+
+    async def answers(self, commands: list[SalesCommand]) -> list[Any]:
+        try:
+            async with asyncio.timeout(self._patience):
+                return await asyncio.wrap_future(self._desk.submit(commands))
+        except TimeoutError:
+            raise Unavailable(
+                "no answer in time; the request may yet be applied, so repeat it with its id"
+            ) from None
+
+    async def answer(self, command: SalesCommand) -> Any:
+        (answer,) = await self.answers([command])
+        if isinstance(answer, InvalidInput):
+            raise answer
+        return answer
+
+    def decided(self, booking: Booking) -> AnswerDocument:
+        answer = views.answer_document(booking)
+        self._metrics.decisions.labels(answer["decision"], booking.refusal or "").inc()
+        log.debug("booking %r: %s", answer["id"], booking.refusal or "accepted")
+        return answer
+
+    def respond(self, booking: Booking, accepted: int) -> Response:
+        answer = self.decided(booking)
         if answer["reason"] is None:
-            return JSONResponse(answer, 201)
+            return JSONResponse(answer, accepted)
         detail = f"{answer['quantity']} requested, {answer['available']} available on {answer['refused_by']}"
         return problem(409, answer["reason"], detail, answer)
 
-    async def release(booking: str, request: CancelRequest | None, *, no_show: bool) -> CancellationDocument:
-        command = (request or CancelRequest.model_validate({})).command(booking, no_show=no_show)
-        answer = views.cancellation_document(await asyncio.wrap_future(desk.submit(command)))
-        log.debug("booking %r: %d freed", booking, answer["freed"])
-        return answer
 
-    @router.post("/{id:path}/cancel", responses=_CANCEL_ERRORS)
+def routes(service: Service, desk: Desk, metrics: Metrics) -> APIRouter:
+    router, counter = APIRouter(prefix="/v1", tags=["bookings"]), _Counter(service, desk, metrics)
+
+    @router.post("/bookings", status_code=201, response_model=AnswerDocument, responses=_REFUSED)
+    async def book(request: BookingRequest) -> Response:
+        """Ask for units, all or nothing. The same id gives the first answer again, a refusal too."""
+        return counter.respond(await counter.answer(request.command()), 201)
+
+    @router.post("/bookings/batch", response_model=BatchAnswers)
+    async def book_batch(request: BatchRequest) -> Response:
+        """Many bookings in one commit, each decided in order and answered with the status it would have alone."""
+        results: list[dict[str, Any]] = []
+        for each, answer in zip(
+            request.bookings,
+            await counter.answers([each.command() for each in request.bookings]),
+            strict=True,
+        ):
+            if isinstance(answer, InvalidInput):
+                results.append(
+                    {
+                        "status": status_of(answer),
+                        "id": each.id,
+                        "reason": answer.reason,
+                        "detail": str(answer),
+                    }
+                )
+            else:
+                results.append({"status": 409 if answer.refusal else 201, **counter.decided(answer)})
+        return JSONResponse({"bookings": results})
+
+    async def give_back(
+        booking: str, request: CancelRequest | None, *, no_show: bool
+    ) -> CancellationDocument:
+        command = (request or CancelRequest.model_validate({})).command(booking, no_show=no_show)
+        return views.cancellation_document(await counter.answer(command))
+
+    @router.post("/bookings/{id:path}/cancel", responses=_NOT_HELD)
     async def cancel(id: str, request: CancelRequest | None = None) -> CancellationDocument:
         """Give back all of a booking, or part. A repeat frees nothing more."""
-        return await release(id, request, no_show=False)
+        return await give_back(id, request, no_show=False)
 
-    @router.post("/{id:path}/no-show", responses=_CANCEL_ERRORS)
+    @router.post("/bookings/{id:path}/no-show", responses=_NOT_HELD)
     async def no_show(id: str, request: CancelRequest | None = None) -> CancellationDocument:
         """As a cancellation, but counted apart."""
-        return await release(id, request, no_show=True)
+        return await give_back(id, request, no_show=True)
 
-    @router.get("/{id:path}", responses=documented({404: "Unknown booking"}))
+    @router.post("/bookings/{id:path}/change", response_model=AnswerDocument, responses=_NOT_HELD)
+    async def change(id: str, request: AmendRequest) -> Response:
+        """Change a booking's class or quantity. If that is refused, the booking stays as it was."""
+        return counter.respond((await counter.answer(request.command(id))).booking, 200)
+
+    @router.get("/bookings/{id:path}", responses=documented({404: "Unknown booking"}))
     def read_booking(id: str) -> BookingDocument:
         return reading.booking(service, id)
+
+    @router.post("/holds", status_code=201, response_model=AnswerDocument, responses=_REFUSED)
+    async def hold(request: HoldRequest) -> Response:
+        """As a booking, but its units come back by themselves unless it is confirmed in time."""
+        return counter.respond(await counter.answer(request.command()), 201)
+
+    @router.post("/holds/{id:path}/confirm", responses=_NOT_HELD)
+    async def confirm(id: str) -> BookingDocument:
+        return views.booking_document(
+            await counter.answer(Confirm(checked("booking", values.name, id))), service.clock()
+        )
+
+    @router.post("/holds/{id:path}/release", responses=_NOT_HELD)
+    async def release(id: str) -> CancellationDocument:
+        """One that has expired frees nothing more."""
+        return views.cancellation_document(
+            await counter.answer(Cancel(checked("booking", values.name, id), only_if_held=True))
+        )
 
     return router

@@ -1,23 +1,20 @@
 """What a request must pass before it is routed."""
 
-import ipaddress
-from collections.abc import Collection
-from functools import lru_cache
+import time
 
 from fastapi import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from controller.api.problems import problem
+from controller.api.access import ROLES, Access, is_loopback, role_needed
+from controller.api.metrics import Metrics
+from controller.api.problems import problem, unavailable
+from controller.settings import ServerSettings
 
 MAX_BODY_BYTES = 2**20
+MAX_OTHERS_AT_ONCE = 256
+"""Requests other than bookings, which have the desk's queue to bound them."""
 
-
-@lru_cache(64)
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
+_WITHOUT_DATABASE = ("/healthz", "/metrics", "/openapi.json")
 
 
 def _host_name(authority: str) -> str:
@@ -29,15 +26,28 @@ def _too_large() -> Response:
 
 
 class Guard:
-    """Bounds the body, and keeps web pages open on this machine from reaching the API."""
-
-    def __init__(self, app: ASGIApp, allowed_hosts: Collection[str]) -> None:
-        self._app = app
-        self._allowed_hosts = {host.lower() for host in allowed_hosts}
+    def __init__(self, app: ASGIApp, settings: ServerSettings, access: Access, metrics: Metrics) -> None:
+        self._app, self._access, self._metrics = app, access, metrics
+        self._allowed_hosts = {host.lower() for host in settings.allowed_hosts}
+        self._may_be_open = is_loopback(settings.host)
+        self._others = 0
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if refusal := self._check_headers(dict(scope["headers"])):
-            return await refusal(scope, receive, send)
+        started, headers = time.perf_counter(), dict(scope["headers"])
+        needed = role_needed(scope["method"], scope["path"])
+
+        async def send_timed(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                route = getattr(scope.get("route"), "name", "none")
+                self._metrics.latency.labels(route, message["status"]).observe(time.perf_counter() - started)
+            await send(message)
+
+        if (
+            refusal := self._check_origin(headers)
+            or self._check_token(headers, needed)
+            or self._check_load(scope, headers, needed)
+        ):
+            return await refusal(scope, receive, send_timed)
         body, more = bytearray(), True
         while more:
             message = await receive()
@@ -46,21 +56,54 @@ class Guard:
             body += message.get("body", b"")
             more = message.get("more_body", False)
             if len(body) > MAX_BODY_BYTES:
-                return await _too_large()(scope, receive, send)
+                return await _too_large()(scope, receive, send_timed)
         pending: list[Message] = [{"type": "http.request", "body": bytes(body)}]
 
         async def receive_again() -> Message:
             return pending.pop() if pending else await receive()
 
-        return await self._app(scope, receive_again, send)
+        self._others += needed != "book"
+        try:
+            return await self._app(scope, receive_again, send_timed)
+        finally:
+            self._others -= needed != "book"
 
-    def _check_headers(self, headers: dict[bytes, bytes]) -> Response | None:
+    def _check_origin(self, headers: dict[bytes, bytes]) -> Response | None:
+        """Keeps web pages open on this machine from reaching an API that asks for no token."""
         authority = headers.get(b"host", b"localhost").decode("latin-1").lower()
-        if not is_loopback(host := _host_name(authority)) and host not in self._allowed_hosts:
+        if (
+            self._access.is_open
+            and not is_loopback(host := _host_name(authority))
+            and host not in self._allowed_hosts
+        ):
             return problem(403, "unknown_host", "the Host header is not loopback or in server.allowed_hosts")
         origin = headers.get(b"origin")
         if origin is not None and origin.decode("latin-1").lower().partition("://")[2] != authority:
             return problem(403, "cross_origin", "requests from other sites' pages are refused")
+        return None
+
+    def _check_token(self, headers: dict[bytes, bytes], needed: str | None) -> Response | None:
+        if needed is None or (self._access.is_open and self._may_be_open):
+            return None
+        scheme, _, token = headers.get(b"authorization", b"").decode("latin-1").partition(" ")
+        role = self._access.role_of(token.strip()) if scheme.lower() == "bearer" else None
+        if role is None:
+            return problem(
+                401,
+                "unauthorized",
+                "send a token as `Authorization: Bearer ...`",
+                headers={"WWW-Authenticate": "Bearer"},
+            )
+        if ROLES.index(role) < ROLES.index(needed):
+            return problem(403, "forbidden", f"this needs the role {needed}, and the token has {role}")
+        return None
+
+    def _check_load(self, scope: Scope, headers: dict[bytes, bytes], needed: str | None) -> Response | None:
         if int(headers.get(b"content-length", 0)) > MAX_BODY_BYTES:
             return _too_large()
+        if scope["path"] not in _WITHOUT_DATABASE:
+            if self._access.database_is_away:
+                return unavailable("unavailable", "the database is not answering")
+            if needed != "book" and self._others >= MAX_OTHERS_AT_ONCE:
+                return unavailable("overloaded", f"{MAX_OTHERS_AT_ONCE} requests are already being answered")
         return None

@@ -17,7 +17,7 @@ from controller.errors import BookctlError, InvalidInput, NotFound
 
 MEDIA_TYPE = "application/problem+json"
 
-_CONFLICTS = ("not_booked", "exceeds_booking")
+_CONFLICTS = ("not_booked", "exceeds_booking", "hold_expired", "confirmed")
 
 
 class _Heading(TypedDict):
@@ -46,6 +46,14 @@ def problem(
     return Response(json.dumps({**body, **extra, "reason": reason}), status, headers, MEDIA_TYPE)
 
 
+def unavailable(reason: str, detail: str) -> Response:
+    return problem(503, reason, detail, headers={"Retry-After": "1"})
+
+
+def status_of(error: InvalidInput) -> int:
+    return 404 if isinstance(error, NotFound) else 409 if error.reason in _CONFLICTS else 422
+
+
 def documented(descriptions: Mapping[int, str], shape: type = Problem) -> dict[int | str, dict[str, Any]]:
     content = {MEDIA_TYPE: {"schema": TypeAdapter(shape).json_schema()}}
     return {status: {"description": text, "content": content} for status, text in descriptions.items()}
@@ -55,9 +63,8 @@ def install(app: FastAPI) -> None:
     @app.exception_handler(BookctlError)
     async def known(_: Request, error: BookctlError) -> Response:
         if not isinstance(error, InvalidInput):
-            return problem(503, error.reason, str(error), headers={"Retry-After": "1"})
-        status = 404 if isinstance(error, NotFound) else 409 if error.reason in _CONFLICTS else 422
-        return problem(status, error.reason, str(error))
+            return unavailable(error.reason, str(error))
+        return problem(status_of(error), error.reason, str(error))
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_: Request, error: RequestValidationError) -> Response:

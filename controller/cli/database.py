@@ -1,13 +1,15 @@
-"""Commands on the schema. They work on a database that the others refuse."""
+"""Commands on the database as a whole. They work on a database that the others refuse."""
 
 from contextlib import closing
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
 from controller.cli.invocation import Invocation, command
-from controller.cli.terminal import say
+from controller.cli.terminal import progress_bar, say
 
-app = typer.Typer(help="Check or upgrade the database's schema.", no_args_is_help=True)
+app = typer.Typer(help="Check, upgrade, back up or restore the database.", no_args_is_help=True)
 
 
 @command(app)
@@ -42,4 +44,34 @@ def upgrade(run: Invocation) -> None:
     run.emit(
         {"database": database.name, "from": before, "revision": after},
         lambda _: say(f"{database.name}: {done}"),
+    )
+
+
+@command(app)
+def backup(run: Invocation, file: Path) -> None:
+    """Copy a SQLite database to a new file. The daemon can keep running."""
+    from controller.store import backup
+    from controller.store.database import Database
+
+    with closing(Database(run.settings().database_url)) as database, progress_bar("Backing up"):
+        backup.back_up(backup.file_of(database), file)
+    run.emit({"file": str(file)}, lambda _: say(f"{database.name} is backed up to {file}"))
+
+
+@command(app)
+def restore(
+    run: Invocation,
+    file: Path,
+    replace: Annotated[bool, typer.Option("--replace", help="Overwrite the database if it exists.")] = False,
+) -> None:
+    """Verify a backup and make it the SQLite database. Stop the daemon first."""
+    from controller.service import upkeep
+
+    with progress_bar("Restoring") as progress:
+        result = upkeep.restore(run.settings(), file, replace=replace, progress=progress)
+    run.emit(
+        result,
+        lambda _: say(
+            f"Restored and verified: {result['events']:,} entries, {result['bookings']:,} requests"
+        ),
     )

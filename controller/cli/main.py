@@ -6,15 +6,27 @@ from typing import Annotated
 
 import typer
 
-from controller.cli import analysis, database, inventory, journal, learning, offline, overrides, serving
+from controller.cli import (
+    analysis,
+    database,
+    inventory,
+    journal,
+    learning,
+    offline,
+    operating,
+    overrides,
+    serving,
+)
 from controller.cli.invocation import Config, DatabaseUrl, Json, Timezone, common_options
 from controller.cli.terminal import complain, say
 from controller.errors import BookctlError, InvalidInput
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for module in (serving, inventory, offline, analysis, learning, journal):
+for module in (serving, inventory, offline, analysis, learning, journal, operating):
     app.add_typer(module.app)
 app.add_typer(overrides.app, name="override")
+app.add_typer(operating.token_app, name="token")
+app.add_typer(operating.feed_app, name="feed")
 app.add_typer(database.app, name="db")
 
 

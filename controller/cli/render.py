@@ -199,7 +199,7 @@ def events(page: "responses.EventPage") -> None:
 
 def _summary(event: str, data: Mapping[str, Any]) -> str:
     match event:
-        case "book":
+        case "book" | "change":
             return f"{data['id']}: {request(data)}, {data['reason'] or 'accepted'}"
         case "cancel" | "no_show":
             return f"{data['booking']}: {data['freed']} freed, {data['remaining']} left"

@@ -14,13 +14,16 @@ app = typer.Typer()
 @command(app)
 def serve(
     run: Invocation,
-    host: Annotated[str | None, typer.Option(help="A loopback address. The default is 127.0.0.1.")] = None,
+    host: Annotated[str | None, typer.Option(help="The default is 127.0.0.1. Others need a token.")] = None,
     port: Annotated[int | None, typer.Option(help="The default is 8000; 0 takes any free port.")] = None,
+    shadow: Annotated[
+        bool, typer.Option("--shadow", help="Compute and record, but write nothing back.")
+    ] = False,
 ) -> None:
     """Run the daemon: the HTTP API and scheduled re-optimisation."""
-    from controller.api import daemon
+    from controller.daemon import serve as daemon
 
-    settings = run.settings(server={"host": host, "port": port})
+    settings = run.settings(server={"host": host, "port": port}, shadow=shadow or None)
     daemon.serve(settings, lambda url: run.emit({"url": url}, lambda _: say(f"Serving on {url}")))
 
 

@@ -26,7 +26,15 @@ def event_document(seq: int, event: events.JournalEvent) -> EventDocument:
 def _data(event: events.JournalEvent) -> dict[str, Any]:
     match event:
         case events.Requested():
-            return dict(views.answer_document(event.booking))
+            return {**views.answer_document(event.booking), "past_limit": event.booking.past_limit}
+        case events.Confirmed() | events.Lapsed():
+            return {"booking": event.booking.request.id, "quantity": event.booking.remaining}
+        case events.Amended():
+            after = event.amendment.booking if event.amendment else event.after
+            assert after is not None
+            return {**views.answer_document(after), "before": views.booking_document(event.before, event.at)}
+        case events.Archived():
+            return {"sold": event.sales.units, "revenue": to_number(event.sales.revenue)}
         case events.Released():
             kept_closed = list(event.kept_closed.get(event.resources[0], ()))
             given_back = views.cancellation_document(event.cancellation)

@@ -24,6 +24,7 @@ from controller.documents.fields import (
     Demand,
     Distance,
     Factor,
+    HoldSeconds,
     Legs,
     MethodName,
     Moment,
@@ -38,11 +39,11 @@ from controller.documents.fields import (
 )
 from controller.errors import InvalidInput
 from controller.forecast.curves import Curve
-from controller.inventory.commands import Book, Cancel, Close, LiftOverride
+from controller.inventory.commands import Amend, Book, Cancel, Close, LiftOverride
 from controller.inventory.definition import CancellationRule, Change, Control, Nesting, Overbooking, Rounding
 from controller.inventory.overrides import Action, Override, Selection
 from controller.inventory.products import Product, ProductChange, nights_of
-from controller.inventory.units import to_instant
+from controller.inventory.units import SECOND, to_instant
 
 
 def new_id() -> str:
@@ -89,6 +90,31 @@ class BookingRequest(TripRequest):
 
     def command(self) -> Book:
         return replace(self.book(self.id), segment=self.segment)
+
+
+class BatchRequest(Request):
+    bookings: list[BookingRequest] = Field(min_length=1, max_length=values.MAX_BATCH)
+
+
+class HoldRequest(BookingRequest):
+    expires_in: HoldSeconds = Field(600, description="Seconds.")
+
+    def command(self) -> Book:
+        return replace(super().command(), hold_for=round(self.expires_in * SECOND))
+
+
+class AmendRequest(Request):
+    """What is left out stays as it is, except that a new class brings its own fare."""
+
+    id: Name = Field(description="Of this change. Sending it again gives the first answer again.")
+    fare_class: Name | None = Field(None, alias="class")
+    quantity: Quantity | None = Field(None, description="What the booking is to hold in all.")
+    price: Price | None = None
+
+    def command(self, booking: str) -> Amend:
+        return Amend(
+            checked("booking", values.name, booking), self.id, self.fare_class, self.quantity, self.price
+        )
 
 
 class ProductRequest(Request):

@@ -1,6 +1,6 @@
 """The documents that users receive. Keys may be added in later releases, and are never taken away."""
 
-from typing import Any, Literal
+from typing import Any, Literal, Required
 
 from typing_extensions import TypedDict
 
@@ -106,6 +106,7 @@ class ResourceDocument(ResourceSettings):
     status: Literal["on_sale", "not_on_sale", "departed"]
     sellable: int
     sold: int
+    held: int
     cancelled: int
     no_shows: int
     refused: int
@@ -145,9 +146,36 @@ class AnswerDocument(_OptionalClass):
     refused_by: str | None
     available: int
     time: str
+    expires_at: str | None
+
+
+_MaybeClass = TypedDict("_MaybeClass", {"class": str | None}, total=False)
+
+
+class BatchAnswer(_MaybeClass, total=False):
+    """A booking's answer with its status, or for one that made no sense a reason and a detail."""
+
+    status: Required[int]
+    id: Required[str]
+    reason: Required[str | None]
+    detail: str
+    resource: str
+    product: str | None
+    quantity: int
+    price: Number
+    decision: Literal["accepted", "rejected"]
+    refused_by: str | None
+    available: int
+    time: str
+    expires_at: str | None
+
+
+class BatchAnswers(TypedDict):
+    bookings: list[BatchAnswer]
 
 
 class BookingDocument(AnswerDocument):
+    status: Literal["booked", "held", "expired", "cancelled", "refused"]
     remaining: int
     cancelled: int
     no_shows: int
@@ -382,6 +410,33 @@ class RefreshResult(TypedDict):
     refreshed: int
     carried: int
     notes: list[str]
+
+
+class Alert(TypedDict):
+    kind: str
+    subject: str
+    since: str
+    message: str
+
+
+class Drift(TypedDict):
+    resource: str
+    source: int
+    controller: int
+
+
+class JobStatus(TypedDict):
+    holder: str | None
+    caught_up_at: str | None
+    lag_seconds: float | None
+    error: str | None
+
+
+class Status(TypedDict):
+    shadow: bool
+    jobs: dict[str, JobStatus]
+    alerts: dict[str, int]
+    set_aside: int
 
 
 class VerifyResult(TypedDict):

@@ -20,6 +20,8 @@ MAX_FACTOR = 100
 MAX_CANCEL_RATE = 0.95
 MAX_DISTANCE = 10**9
 MAX_LEGS = 366
+MAX_BATCH = 1000
+MAX_HOLD_SECONDS = 7 * 86_400
 MAX_SEGMENTS = 100
 MAX_PAST_DEPARTURES = 1000
 MAX_POINTS = 1000
@@ -130,6 +132,12 @@ def whole(value: object, lowest: int = 0) -> int:
 
 def quantity(value: object) -> int:
     return whole(value, lowest=1)
+
+
+def nights(value: object) -> int:
+    if (count := quantity(value)) > MAX_LEGS:
+        raise ValueError(f"must be at most {MAX_LEGS}, but is {count}")
+    return count
 
 
 def position(value: object) -> int:

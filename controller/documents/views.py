@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from typing import Literal
 
 from controller.documents import responses
 from controller.forecast.curves import Curve
@@ -92,6 +93,7 @@ def resource_document(
     resource: Resource, now: Instant, *, clock_rules: bool = True
 ) -> responses.ResourceDocument:
     """Without `clock_rules`, availability is shown as if the resource were on sale."""
+    resource = resource.at(now)
     definition, sales = resource.definition, resource.sales
     departed = resource.has_departed(now)
     return {
@@ -100,6 +102,7 @@ def resource_document(
         "status": "departed" if departed else "on_sale" if resource.on_sale(now) else "not_on_sale",
         "sellable": resource.sellable,
         "sold": resource.sold,
+        "held": sales.held,
         "cancelled": sales.cancelled,
         "no_shows": sales.no_shows,
         "refused": sales.refused,
@@ -190,13 +193,23 @@ def answer_document(booking: Booking) -> responses.AnswerDocument:
         "refused_by": booking.refused_by or (booking.resources[0] if booking.refusal else None),
         "available": booking.available,
         "time": to_iso(booking.at),
+        "expires_at": iso_or_none(booking.expires_at),
     }
 
 
-def booking_document(booking: Booking) -> responses.BookingDocument:
+def booking_document(booking: Booking, now: Instant) -> responses.BookingDocument:
+    expired = booking.expires_at is not None and booking.expires_at <= now and booking.remaining > 0
+    holding: Literal["booked", "held"] = "booked" if booking.expires_at is None else "held"
     return {
         **answer_document(booking),
-        "remaining": booking.remaining,
+        "status": "refused"
+        if booking.refusal
+        else "expired"
+        if expired
+        else holding
+        if booking.remaining
+        else "cancelled",
+        "remaining": 0 if expired else booking.remaining,
         "cancelled": booking.cancelled,
         "no_shows": booking.no_shows,
     }

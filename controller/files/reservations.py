@@ -103,7 +103,7 @@ class Reservations:
             series=field("series", self._series),
             booked_at=to_instant(booked, self._zone),
             starts_at=to_instant(starts, self._zone),
-            nights=field("nights", _nights, 1),
+            nights=field("nights", values.nights, 1),
             quantity=field("quantity", values.quantity, 1),
             price=field("price", values.price),
             fare_class=field("class", self._name),
@@ -155,12 +155,6 @@ class Reservations:
             }
             for faults in sorted(groups.values(), key=len, reverse=True)
         ]
-
-
-def _nights(value: object) -> int:
-    if (nights := values.quantity(value)) > values.MAX_LEGS:
-        raise ValueError(f"must be at most {values.MAX_LEGS}, but is {nights}")
-    return nights
 
 
 @lru_cache(64)

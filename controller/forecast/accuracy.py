@@ -1,7 +1,7 @@
 """How well the forecaster would have done, beside the same weekday last year."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,7 +47,7 @@ def accuracy(
     def forecast_at(time: float) -> Forecast:
         known = requests.known_at(time)
         nightly = bool((known.nights > 1).any())
-        seen = [Watch(each.start, each.end, min(each.last_day, known.day.max())) for each in watches]
+        seen = [replace(each, last_day=min(each.last_day, known.day.max())) for each in watches]
         future = {day: [day + 1.0] for day in range(int(time), int(time) + max(LEADS_TRIED) + 7)}
         return learn(known, Calendar(known, future, seen, time, nightly=nightly), time, None)
 

@@ -46,7 +46,7 @@ class Calendar:
         seen = np.zeros((self.size, LEADS.size - 1))
         for watch in watches:
             days = days_within(self.closes - min(watch.end, now), self.closes - watch.start)
-            seen += days * (self.days <= watch.last_day)[:, None]
+            seen += days * ((self.days >= watch.first_day) & (self.days <= watch.last_day))[:, None]
         self.seen = np.minimum(seen / np.diff(LEADS), 1)
         """By date and lead bucket, the share of it that the records cover."""
         self.departed = (self.closes <= now) & (self.count > 0) & (self.seen[:, 0] > 0.5)

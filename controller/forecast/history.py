@@ -64,11 +64,12 @@ class Requests:
 
 @dataclass(frozen=True)
 class Watch:
-    """A stretch of booking time that the records cover, for dates up to `last_day`. Outside it, no news is no news."""
+    """A stretch of booking time that the records cover, for a span of dates. Outside it, no news is no news."""
 
     start: float
     end: float
     last_day: float = np.inf
+    first_day: float = -np.inf
 
 
 @dataclass(frozen=True)

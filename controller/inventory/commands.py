@@ -3,6 +3,7 @@
 from typing import Literal, TypeAlias
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from controller.forecast.curves import Curve
 from controller.inventory.definition import Change, Definition
@@ -26,6 +27,11 @@ class Book(Struct, frozen=True, omit_defaults=True):
     """For learning who cancels."""
     is_fact: bool = False
     """It was sold elsewhere, so it is recorded whatever the limits."""
+    any_class: bool = False
+    """For a fact: go by its price if its class is not known here."""
+    made_at: Instant | None = None
+    """For a fact: when the customer booked."""
+    hold_for: int | None = None
 
 
 class Tally(Struct, frozen=True, array_like=True):
@@ -54,6 +60,20 @@ class Booking(Struct, frozen=True, omit_defaults=True):
     """The product's resources when it was booked."""
     tallies: tuple[Tally | None, ...] = ()
     """By leg; empty where every leg counts it under its class."""
+    expires_at: Instant | None = None
+    """While it is only a hold."""
+    past_limit: str | None = None
+    """For a fact: why it would have been refused."""
+    reported: int = 0
+    """Units that a feed has said were given back."""
+    first: "Booking | None" = None
+    """The first answer, once the booking has been changed."""
+
+    @property
+    def first_answer(self) -> "Booking":
+        if self.first is not None or self.request.hold_for is None or self.refusal:
+            return self.first or self
+        return replace(self, expires_at=self.at + self.request.hold_for)
 
     @property
     def resources(self) -> tuple[str, ...]:
@@ -75,12 +95,49 @@ class Cancel(Struct, frozen=True, omit_defaults=True):
     quantity: int | None = None
     """None is all that is left."""
     no_show: bool = False
+    is_fact: bool = False
+    only_if_held: bool = False
 
 
-class Cancellation(Struct, frozen=True):
+class Cancellation(Struct, frozen=True, tag="cancellation"):
     request: Cancel
     freed: int
     remaining: int
+
+
+class Confirm(Struct, frozen=True):
+    booking: str
+
+
+class Lapse(Struct, frozen=True):
+    """Free a resource's expired holds."""
+
+    resource: str
+
+
+class Amend(Struct, frozen=True, omit_defaults=True):
+    """What is None stays as it is."""
+
+    booking: str
+    id: str
+    fare_class: str | None = None
+    quantity: int | None = None
+    price: Money | None = None
+
+
+class Amendment(Struct, frozen=True, tag="amendment"):
+    request: Amend
+    booking: Booking
+    """The booking as changed, or the refusal."""
+
+
+class Record(Struct, frozen=True):
+    """What the reservation system says of a booking."""
+
+    request: Book
+    ended: Literal["cancel", "no_show"] | None = None
+    is_current: bool = False
+    """Whether this is the booking as it stands now, rather than as it was made."""
 
 
 class SetCurve(Struct, frozen=True):
@@ -145,7 +202,8 @@ class Close(Struct, frozen=True):
 
 CatalogueCommand: TypeAlias = SetCurve | Define | SetProducts | SetOverride | LiftOverride
 SchedulerCommand: TypeAlias = Publish | PublishNetwork | ReportFailure | Depart
-Command: TypeAlias = Book | Cancel | Close | CatalogueCommand | SchedulerCommand
+SalesCommand: TypeAlias = Book | Cancel | Confirm | Amend | Record
+Command: TypeAlias = SalesCommand | Lapse | Close | CatalogueCommand | SchedulerCommand
 
 RunOutcome = Literal["published", "unchanged", "frozen", "stale", "failed", "departed"]
 

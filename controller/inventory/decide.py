@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from controller.inventory import catalogue, commands, departure, publishing, selling
+from controller.inventory import amending, catalogue, commands, departure, holding, publishing, selling
 from controller.inventory.commands import Command
 from controller.inventory.events import Event
 from controller.inventory.ledger import Ledger
@@ -12,6 +12,10 @@ from controller.inventory.units import Instant
 _RULES: dict[type, Callable[[Ledger, Any, Instant], tuple[Any, list[Event]]]] = {
     commands.Book: selling.book,
     commands.Cancel: selling.cancel,
+    commands.Confirm: holding.confirm,
+    commands.Lapse: holding.lapse,
+    commands.Amend: amending.amend,
+    commands.Record: amending.record,
     commands.SetCurve: catalogue.set_curve,
     commands.Define: catalogue.define,
     commands.SetProducts: catalogue.set_products,

@@ -5,12 +5,12 @@ from typing import TypeAlias, get_args
 from msgspec import Struct
 
 from controller.forecast.curves import Curve
-from controller.inventory.commands import Booking, Cancellation
+from controller.inventory.commands import Amendment, Booking, Cancellation
 from controller.inventory.definition import Definition
 from controller.inventory.overrides import Lifting, Override
 from controller.inventory.prices import PriceTable
 from controller.inventory.products import Product
-from controller.inventory.resource import Boarding
+from controller.inventory.resource import Boarding, Sales
 from controller.inventory.solution import Limits, Solution
 from controller.inventory.units import Instant
 
@@ -31,6 +31,21 @@ class Released(_Event, frozen=True, tag="release"):
     cancellation: Cancellation
     resources: tuple[str, ...]
     fare_class: str | None
+    kept_closed: dict[str, tuple[str, ...]] = {}
+
+
+class Confirmed(_Event, frozen=True, tag="confirm"):
+    booking: Booking
+
+
+class Amended(_Event, frozen=True, tag="change"):
+    """One booking in the place of another. It carries both, since they need not be on the same resources."""
+
+    before: Booking
+    after: Booking | None
+    """None where the change was refused."""
+    amendment: Amendment | None = None
+    """None where the reservation system made the change."""
     kept_closed: dict[str, tuple[str, ...]] = {}
 
 
@@ -62,6 +77,22 @@ class OverrideLifted(_Event, frozen=True, tag="override_lifted"):
 
 class ResourceEvent(_Event, frozen=True):
     resource: str
+
+
+class Lapsed(ResourceEvent, frozen=True, tag="hold_expired"):
+    """A hold's units on one resource."""
+
+    booking: Booking
+
+
+class Archived(ResourceEvent, frozen=True, tag="archived"):
+    """A resource's state when its earlier entries were moved to a file."""
+
+    definition: Definition
+    revision: int
+    sales: Sales
+    limits: Limits
+    overrides: tuple[Override, ...]
 
 
 class Defined(ResourceEvent, frozen=True, tag="resource"):
@@ -114,6 +145,10 @@ class Solved(ResourceEvent, frozen=True):
 JournalEvent: TypeAlias = (
     Requested
     | Released
+    | Confirmed
+    | Amended
+    | Lapsed
+    | Archived
     | CurveSet
     | ProductSet
     | HistoryImported
@@ -146,14 +181,37 @@ def kind(event: JournalEvent) -> str:
     return str(event.__struct_config__.tag)
 
 
-def legs(event: Requested | Released) -> tuple[str, ...]:
-    return event.resources if isinstance(event, Released) else event.booking.resources
+def legs(event: Event) -> tuple[str, ...]:
+    """Every resource that an event is about. It is filed under the first."""
+    if isinstance(event, Requested | Confirmed):
+        return event.booking.resources
+    if isinstance(event, Released):
+        return event.resources
+    if isinstance(event, Amended):
+        return tuple(dict.fromkeys((event.after or event.before).resources + event.before.resources))
+    return (event.resource,) if isinstance(event, ResourceEvent) else ()
 
 
 def subjects(event: Event) -> tuple[str | None, str | None]:
     """The resource and the booking that an event is filed under."""
-    if isinstance(event, Requested):
-        return event.booking.resources[0], event.booking.request.id
+    if isinstance(event, Requested | Confirmed | Lapsed):
+        return legs(event)[0], event.booking.request.id
     if isinstance(event, Released):
         return event.resources[0], event.cancellation.request.booking
+    if isinstance(event, Amended):
+        return legs(event)[0], event.before.request.id
     return event.resource if isinstance(event, ResourceEvent) else None, None
+
+
+def repeatable(event: Event) -> tuple[tuple[str, str], Cancellation | Amendment] | None:
+    """An answer to keep for a repeat, under its booking and its own id."""
+    answer = (
+        event.cancellation
+        if isinstance(event, Released)
+        else event.amendment
+        if isinstance(event, Amended)
+        else None
+    )
+    if answer is None or answer.request.id is None:
+        return None
+    return (answer.request.booking, answer.request.id), answer

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from controller.forecast.curves import Curve
 from controller.inventory import events
-from controller.inventory.commands import Booking, Cancellation
+from controller.inventory.commands import Amendment, Booking, Cancellation
 from controller.inventory.overrides import OverrideRecord
 from controller.inventory.products import Product
 from controller.inventory.resource import Resource
@@ -22,8 +22,8 @@ class Ledger(Struct):
     """None makes nothing due by time or by sales."""
     resources: dict[str, Resource] = {}
     bookings: dict[str, Booking] = {}
-    cancellations: dict[tuple[str, str], Cancellation] = {}
-    """By booking and cancellation id."""
+    cancellations: dict[tuple[str, str], Cancellation | Amendment] = {}
+    """Answers to cancellations and changes, by booking and their own id."""
     curves: dict[str, Curve] = {}
     overrides: dict[str, OverrideRecord] = {}
     products: dict[str, Product] = {}
@@ -38,6 +38,21 @@ class Ledger(Struct):
                 self._request(event.booking)
             case events.Released():
                 self._release(event)
+            case events.Confirmed():
+                self.bookings[event.booking.request.id] = event.booking
+                for _, resource in self._legs(event.booking):
+                    del resource.sales.holds[event.booking.request.id]
+            case events.Lapsed():
+                hold = event.booking
+                if self.only is None or event.resource in self.only:
+                    self.resources[event.resource].sales.withdraw(
+                        hold, hold.resources.index(event.resource), hold.remaining
+                    )
+            case events.Amended():
+                self._amend(event)
+            case events.Archived():
+                state = event.definition, event.revision, event.sales.copy(), event.limits, event.overrides
+                self.resources[event.resource] = Resource(*state, departed=True)
             case events.Solved():
                 self._reschedule(self.resources[event.resource], event)
             case events.Published():
@@ -85,28 +100,49 @@ class Ledger(Struct):
             if booking.refusal:
                 resource.sales.refused += units
                 continue
-            resource.sales.count(booking, leg, units)
+            resource.sales.enter(booking, leg)
             resource.sold_since_solve += units
             if self.schedule and self.schedule.is_burst(resource):
                 _make_due(resource, booking.at)
 
     def _release(self, event: events.Released) -> None:
         request, units = event.cancellation.request, event.cancellation.freed
-        if request.id is not None:
-            self.cancellations[request.booking, request.id] = event.cancellation
-        if not units:
-            return
+        self._remember(event)
         cancelled, no_shows = (0, units) if request.no_show else (units, 0)
         booking = self.bookings[request.booking]
-        self.bookings[request.booking] = replace(
-            booking, cancelled=booking.cancelled + cancelled, no_shows=booking.no_shows + no_shows
+        reported = booking.reported + (request.quantity or 0) * request.is_fact
+        after = replace(
+            booking,
+            cancelled=booking.cancelled + cancelled,
+            no_shows=booking.no_shows + no_shows,
+            reported=reported,
         )
+        self.bookings[request.booking] = after
+        if not units:
+            return
         for leg, resource in self._legs(booking):
             sales = resource.sales
             sales.count(booking, leg, -units)
+            if sales.holds.pop(request.booking, None) and after.remaining:
+                sales.holds[request.booking] = after
             sales.cancelled += cancelled
             sales.no_shows += no_shows
             sales.kept_closed = event.kept_closed.get(resource.id, sales.kept_closed)
+
+    def _amend(self, event: events.Amended) -> None:
+        self._remember(event)
+        if event.after is None:
+            return
+        self.bookings[event.after.request.id] = event.after
+        for leg, resource in self._legs(event.before):
+            resource.sales.withdraw(event.before, leg, event.before.remaining)
+        for leg, resource in self._legs(event.after):
+            resource.sales.enter(event.after, leg)
+            resource.sales.kept_closed = event.kept_closed.get(resource.id, resource.sales.kept_closed)
+
+    def _remember(self, event: events.Event) -> None:
+        if kept := events.repeatable(event):
+            self.cancellations[kept[0]] = kept[1]
 
     def _legs(self, booking: Booking) -> list[tuple[int, Resource]]:
         only = self.only
@@ -124,6 +160,8 @@ class Ledger(Struct):
             definition.departs_at is None or definition.departs_at > event.at
         ):
             resource.departed, resource.sales.counted = False, None  # A delayed departure goes back on sale.
+        if "forecast" in event.changed:
+            resource.sales.asked_before_forecast = resource.sales.asked
         if definition.cancellation == "reversible":
             resource.sales.kept_closed = ()
         self._revised(event)

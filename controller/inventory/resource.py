@@ -22,7 +22,7 @@ class Boarding(Struct, frozen=True):
     denied_cost: Money
 
 
-class Sales(Struct):
+class Sales(Struct, omit_defaults=True):
     """Counts in units. `by_class` and `revenue` are net of cancellations and no-shows."""
 
     by_class: dict[str, int] = {}
@@ -39,13 +39,46 @@ class Sales(Struct):
     by_name: dict[str, int] = {}
     """The same units again, under the class and the product that they were asked by."""
     units: int = 0
+    holds: dict[str, Booking] = {}
+    past_limit: int = 0
+    """Units sold elsewhere that the limits would have refused."""
+    asked_before_forecast: int = 0
+    archived: bool = False
+
+    @property
+    def held(self) -> int:
+        return sum(hold.remaining for hold in self.holds.values())
+
+    @property
+    def asked(self) -> int:
+        return self.units + self.cancelled + self.no_shows + self.refused
+
+    def expired(self, now: Instant) -> list[Booking]:
+        return [
+            hold for hold in self.holds.values() if hold.expires_at is not None and hold.expires_at <= now
+        ]
+
+    def enter(self, booking: Booking, leg: int) -> None:
+        self.count(booking, leg, booking.remaining)
+        self.past_limit += booking.remaining if booking.past_limit else 0
+        if booking.expires_at is not None:
+            self.holds[booking.request.id] = booking
+
+    def withdraw(self, booking: Booking, leg: int, units: int) -> None:
+        """Take a booking off whole. A hold that has already lapsed here has nothing to take."""
+        if units and (booking.expires_at is None or self.holds.pop(booking.request.id, None) is not None):
+            self.count(booking, leg, -units)
 
     def named(self, name: str) -> int:
         return self.by_class.get(name, 0) + self.by_name.get(name, 0)
 
     def copy(self) -> "Sales":
         return replace(
-            self, by_class=dict(self.by_class), by_trip=dict(self.by_trip), by_name=dict(self.by_name)
+            self,
+            by_class=dict(self.by_class),
+            by_trip=dict(self.by_trip),
+            by_name=dict(self.by_name),
+            holds=dict(self.holds),
         )
 
     def count(self, booking: Booking, leg: int, units: int) -> None:
@@ -109,6 +142,15 @@ class Resource(Struct):
             sold = [self.sales.named(name) for name in self.definition.names]
             sold[0] += self.sold - sum(sold)  # Trips in no class come off every class.
         return sold
+
+    def at(self, now: Instant) -> "Resource":
+        """As it stands once its expired holds are left out, whether or not they have been swept."""
+        if not self.sales.holds or not (expired := self.sales.expired(now)):
+            return self
+        sales = self.sales.copy()
+        for hold in expired:
+            sales.withdraw(hold, hold.resources.index(self.id), hold.remaining)
+        return replace(self, sales=sales)
 
     def span(self, now: Instant) -> int | None:
         """The time left before departure."""

@@ -3,25 +3,42 @@
 from msgspec.structs import replace
 
 from controller.errors import InvalidInput, unknown
-from controller.inventory import availability, trips
+from controller.inventory import availability, holding, trips
 from controller.inventory.commands import Book, Booking, Cancel, Cancellation
 from controller.inventory.events import Event, Released, Requested
 from controller.inventory.ledger import Ledger
-from controller.inventory.resource import Resource
+from controller.inventory.resource import Resource, Sales
 from controller.inventory.units import Instant
 
 
 def book(ledger: Ledger, request: Book, now: Instant) -> tuple[Booking, list[Event]]:
-    if first := ledger.bookings.get(request.id):
-        if first.request != request:
+    if known := ledger.bookings.get(request.id):
+        first = known.first_answer
+        # The reservation system may have reported the sale before its request came.
+        if first.request != request and not (first.request.is_fact and same_sale(first, request)):
             raise InvalidInput(f"id {request.id!r} was used for a different request", reason="id_reused")
         return first, []
+    booking = answer(ledger, request, now)
+    return booking, [Requested(now, booking)]
 
+
+def same_sale(booking: Booking, request: Book) -> bool:
+    same_trip = (
+        request.product == booking.request.product
+        if request.product
+        else set(request.resources) == set(booking.resources)
+    )
+    same_class = request.fare_class in (None, booking.fare_class, booking.request.fare_class)
+    return same_trip and same_class and request.quantity == booking.request.quantity
+
+
+def answer(ledger: Ledger, request: Book, now: Instant) -> Booking:
     terms = _terms(ledger, request, now)
-    refusal = None if request.is_fact else terms.refusal(request.quantity)
+    objection = terms.refusal(request.quantity)
+    refusal = None if request.is_fact else objection
     several = request.product is not None or len(terms.legs) > 1
     tallies = tuple([leg.tally for leg in terms.legs])
-    booking = Booking(
+    return Booking(
         request,
         now,
         terms.fare_class,
@@ -31,17 +48,17 @@ def book(ledger: Ledger, request: Book, now: Instant) -> tuple[Booking, list[Eve
         refused_by=refusal[1].resource.id if refusal and several else None,
         product_legs=tuple([leg.resource.id for leg in terms.legs]) if request.product else (),
         tallies=tallies if not refusal and any(tallies) else (),
+        expires_at=None if refusal or request.hold_for is None else now + request.hold_for,
+        past_limit=objection[0] if objection and not refusal and objection[0] != "departed" else None,
     )
-    return booking, [Requested(now, booking)]
 
 
 def _terms(ledger: Ledger, request: Book, now: Instant) -> trips.Terms:
     try:
         return trips.terms(ledger, request, now)
     except InvalidInput as error:
-        if not request.is_fact or error.reason != "unknown_class":
+        if not request.is_fact or not request.any_class or error.reason != "unknown_class":
             raise
-    # A fact takes its units even in a class that is not known here.
     return trips.terms(ledger, replace(request, fare_class=None, price=request.price or 0), now)
 
 
@@ -50,41 +67,82 @@ def cancel(ledger: Ledger, request: Cancel, now: Instant) -> tuple[Cancellation,
     if booking is None:
         raise unknown("booking", request.booking)
     if request.id is not None and (first := ledger.cancellations.get((request.booking, request.id))):
-        if first.request != request:
+        if not isinstance(first, Cancellation) or first.request != request:
             raise InvalidInput(f"id {request.id!r} was used for a different cancellation", reason="id_reused")
         return first, []
     if booking.refusal:
         raise InvalidInput(f"booking {request.booking!r} was refused: it holds nothing", reason="not_booked")
+    if request.only_if_held and booking.expires_at is None:
+        raise InvalidInput(f"booking {request.booking!r} is confirmed: cancel it instead", reason="confirmed")
+    if holding.has_expired(ledger, booking, now):
+        return Cancellation(request, 0, 0), []
 
-    units = booking.remaining if request.quantity is None else request.quantity
-    if units > booking.remaining:
-        raise InvalidInput(
-            f"booking {request.booking!r} holds {booking.remaining}, fewer than {units}",
-            reason="exceeds_booking",
-        )
-    cancellation = Cancellation(request, units, booking.remaining - units)
-    if not units and request.id is None:
-        return cancellation, []
-
-    kept_closed = {}
-    for resource_id in booking.resources:
-        resource = ledger.resources[resource_id]
-        irreversible = resource.definition.cancellation == "irreversible" and resource.limits.dual is None
-        if units and irreversible and resource.on_sale(now):
-            kept_closed[resource_id] = _kept_closed(resource, booking, units, now)
-    return cancellation, [Released(now, cancellation, booking.resources, booking.fare_class, kept_closed)]
+    units = _units(booking, request)
+    if not units and request.id is None and not request.is_fact:
+        return Cancellation(request, 0, 0), []
+    marks: dict[str, tuple[str, ...]] = {}
+    for leg, key in enumerate(booking.resources):
+        if units and (resource := ledger.resources[key]).definition.cancellation == "irreversible":
+            after = resource.sales.copy()
+            after.count(booking, leg, -units)
+            marks |= kept_closed(resource, after, now)
+    event = released(request, booking, units, now, marks)
+    return event.cancellation, [event]
 
 
-def _kept_closed(resource: Resource, booking: Booking, units: int, now: Instant) -> tuple[str, ...]:
-    """The classes that a cancellation would otherwise reopen, and those already kept closed.
+def _units(booking: Booking, request: Cancel) -> int:
+    if request.quantity is None:
+        return booking.remaining
+    if request.is_fact:
+        # The same cancellation may also have come over HTTP, so only what the feed's total adds is freed.
+        reported, holds = booking.reported + request.quantity, booking.request.quantity - booking.reported
+        if request.quantity <= holds:
+            return max(0, reported - booking.cancelled - booking.no_shows)
+    elif request.quantity <= (holds := booking.remaining):
+        return request.quantity
+    raise InvalidInput(
+        f"booking {request.booking!r} holds {holds}, fewer than {request.quantity}", reason="exceeds_booking"
+    )
+
+
+def released(
+    request: Cancel,
+    booking: Booking,
+    units: int,
+    now: Instant,
+    marks: dict[str, tuple[str, ...]] | None = None,
+) -> Released:
+    return Released(
+        now,
+        Cancellation(request, units, booking.remaining - units),
+        booking.resources,
+        booking.fare_class,
+        marks or {},
+    )
+
+
+def kept_closed(resource: Resource, after: Sales, now: Instant) -> dict[str, tuple[str, ...]]:
+    """Under the irreversible rule, the classes that units given back would reopen, and those already kept closed.
 
     One that stays at its limit needs no mark, and a `close` override must not outlast its lifting.
     """
+    if (
+        resource.definition.cancellation != "irreversible"
+        or resource.limits.dual is not None
+        or not resource.on_sale(now)
+    ):
+        return {}
     before = replace(resource, overrides=tuple(o for o in resource.overrides if o.action != "close"))
-    sales = before.sales.copy()
-    sales.count(booking, booking.resources.index(resource.id), -units)
-    after = availability.available(replace(before, sales=sales), now)
-    changes = zip(resource.definition.names, availability.available(before, now), after, strict=True)
+    changes = zip(
+        resource.definition.names,
+        availability.available(before, now),
+        availability.available(replace(before, sales=after), now),
+        strict=True,
+    )
     # Under bid prices, time alone can reopen a class.
     timed, marked = resource.table is not None and resource.table.is_timed, resource.sales.kept_closed
-    return tuple(name for name, had, has in changes if name in marked or (not had and (has or timed)))
+    return {
+        resource.id: tuple(
+            name for name, had, has in changes if name in marked or (not had and (has or timed))
+        )
+    }

@@ -9,12 +9,13 @@ from controller.errors import InvalidInput, suggestion
 from controller.files import log
 from controller.files.writing import write_rows
 from controller.inventory import events
+from controller.inventory.story import plainly
 from controller.inventory.units import to_decimal, to_iso
 from controller.service import reading
 from controller.service.core import Progress, Service, no_progress
 from controller.store import queries, verifying
 
-_LOG_KINDS = ("book", "cancel", "no_show")
+_LOG_KINDS = ("book", "cancel", "no_show", "confirm", "change", "hold_expired")
 _EXPORT_PAGE = 5000
 
 
@@ -36,9 +37,9 @@ def history(
     if resource is not None:
         reading.find_resource(service, resource)
     if booking is not None:
-        # The journal is indexed by resource.
-        filed_under = reading.find_booking(service, booking).resources[0]
-        resource = resource or filed_under
+        # The journal is indexed by resource; but a booking that was changed may have moved.
+        found_booking = reading.find_booking(service, booking)
+        resource = resource or (None if found_booking.first else found_booking.resources[0])
     with service.database.snapshot() as connection:
         found = queries.journal(
             connection, after=after, limit=limit, resource=resource, booking=booking, kinds=kinds
@@ -54,42 +55,34 @@ def export_log(service: Service, file: TextIO, progress: Progress = no_progress)
     return write_rows(file, log.COLUMNS, _log_rows(service, progress))
 
 
-def _log_rows(service: Service, progress: Progress) -> Iterator[tuple[object, ...]]:
-    seq = latest = 0
+def _sales(service: Service, progress: Progress) -> Iterator[events.JournalEvent]:
+    seq = 0
     with service.database.snapshot() as connection:
         length = queries.journal_length(connection)
         while page := queries.journal(connection, after=seq, limit=_EXPORT_PAGE, kinds=_LOG_KINDS):
-            for _, event in page:
-                # A clock that stepped back must not put a cancellation before its booking.
-                latest = max(latest, event.at)
-                if isinstance(event, events.Requested):
-                    booking = event.booking
-                    request = booking.request
-                    where = "+".join(booking.resources), booking.fare_class
-                    yield (
-                        to_iso(latest),
-                        "book",
-                        request.id,
-                        *where,
-                        request.quantity,
-                        to_decimal(booking.price),
-                        request.product,
-                        request.segment,
-                    )
-                elif isinstance(event, events.Released) and (freed := event.cancellation.freed):
-                    where = "+".join(event.resources), event.fare_class
-                    yield (
-                        to_iso(latest),
-                        events.kind(event),
-                        event.cancellation.request.booking,
-                        *where,
-                        freed,
-                        None,
-                        None,
-                        None,
-                    )
+            yield from (event for _, event in page)
             seq = page[-1][0]
             progress(seq, length)
+
+
+def _log_rows(service: Service, progress: Progress) -> Iterator[tuple[object, ...]]:
+    latest = 0
+    for event in plainly(_sales(service, progress)):
+        # A clock that stepped back must not put a cancellation before its booking.
+        latest = max(latest, event.at)
+        what = to_iso(latest), events.kind(event), events.subjects(event)[1], "+".join(events.legs(event))
+        if isinstance(event, events.Requested):
+            booking, request = event.booking, event.booking.request
+            yield (
+                *what,
+                booking.fare_class,
+                request.quantity,
+                to_decimal(booking.price),
+                request.product,
+                request.segment,
+            )
+        else:
+            yield *what, event.fare_class, event.cancellation.freed, None, None, None
 
 
 def verify(service: Service, progress: Progress = no_progress) -> VerifyResult:

@@ -2,13 +2,18 @@
 
 import time
 from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from contextlib import ExitStack, closing
+from copy import copy
+from typing import Any, TypeAlias
+
+from sqlalchemy import Connection
 
 from controller.inventory.commands import Command
 from controller.inventory.units import Instant
 from controller.settings import Settings
 from controller.store import schema
 from controller.store.database import Database
+from controller.store.leases import Lease
 from controller.store.writing import Written, write
 
 Progress: TypeAlias = Callable[[int, int], None]
@@ -29,6 +34,7 @@ class Service:
         self.clock = clock
         self.zone = settings.zone
         self.schedule = settings.reoptimize.schedule()
+        self._lease: Lease | None = None
         self.database = Database(settings.database_url)
         try:
             self.database_is_new = schema.prepare(self.database)
@@ -39,5 +45,30 @@ class Service:
     def close(self) -> None:
         self.database.close()
 
-    def write(self, commands: Sequence[Command], *, all_or_nothing: bool = False) -> Written:
-        return write(self.database, commands, self.clock, self.schedule, all_or_nothing=all_or_nothing)
+    def fenced(self, lease: Lease) -> "Service":
+        """The same service, but its writes fail once the lease has passed to another daemon."""
+        fenced = copy(self)
+        fenced._lease = lease
+        return fenced
+
+    def foreign(self, setting: str, url: str, cleanup: ExitStack) -> Database:
+        """One of the user's databases. It may be the controller's own, which must keep its one writer."""
+        database = cleanup.enter_context(closing(Database(url, setting)))
+        return self.database if database.url == self.database.url else database
+
+    def write(
+        self,
+        commands: Sequence[Command],
+        *,
+        all_or_nothing: bool = False,
+        also: Callable[[Connection, list[Any]], None] | None = None,
+    ) -> Written:
+        return write(
+            self.database,
+            commands,
+            self.clock,
+            self.schedule,
+            all_or_nothing=all_or_nothing,
+            lease=self._lease,
+            also=also,
+        )

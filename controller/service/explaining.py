@@ -31,6 +31,7 @@ def explain_stored(service: Service, resource_id: str, fare_class: str | None) -
 def explanation(ledger: Ledger, resource_id: str, now: Instant, fare_class: str | None) -> Explanation:
     if (resource := ledger.resources.get(resource_id)) is None:
         raise unknown("resource", resource_id)
+    resource = resource.at(now)
     solution, definition, networked = resource.solution, resource.definition, resource.limits.dual is not None
     shown = views.resource_document(resource, now, clock_rules=False)
     names = tuple(row["class"] for row in shown["classes"])

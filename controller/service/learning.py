@@ -31,7 +31,7 @@ _SERIES_BORROWED = 10
 
 def import_history(service: Service, file: Reservations) -> ImportResult:
     counts = service.database.transact(
-        lambda connection: history.save(connection, file.rows, service.clock())
+        lambda connection: history.save(connection, file.rows, service.clock()), idle_seconds=60
     )
     news = bool(counts["added"] or counts["updated"])
     refreshed = [_refresh(service, name, force=news) for name in sorted({row.series for row in file.rows})]
@@ -143,6 +143,8 @@ def _facts(
                         price,
                         segment=row.segment,
                         is_fact=True,
+                        any_class=True,
+                        made_at=row.booked_at,
                     )
                 )
         elif row.left_at is not None:

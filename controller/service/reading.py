@@ -76,7 +76,7 @@ def curve(service: Service, name: str) -> CurveDocument:
 
 
 def booking(service: Service, booking_id: str) -> BookingDocument:
-    return views.booking_document(find_booking(service, booking_id))
+    return views.booking_document(find_booking(service, booking_id), service.clock())
 
 
 def override(service: Service, override_id: str) -> OverrideStatus:

@@ -12,6 +12,7 @@ from controller.inventory.events import JournalEvent, Released, Requested
 from controller.inventory.reservations import Reservation
 from controller.inventory.resource import Resource
 from controller.inventory.spells import Spell
+from controller.inventory.story import plainly
 from controller.inventory.units import DAY, MONEY_SCALE, Instant
 from controller.planning.records import Records, closing, local_day, local_days, watch_over
 from controller.service.core import Service
@@ -27,13 +28,22 @@ def recall(service: Service, series: str, now: Instant) -> tuple[Records, list[R
         journal: dict[int, JournalEvent] = {}
         for chunk in queries.chunks(list(resources)):
             journal |= queries.sales_journal(connection, chunk)
-        spells, fresh = history.spells(connection, [key for key, each in resources.items() if each.departed])
+        spells, fresh = history.spells(
+            connection, [key for key, each in resources.items() if each.departed and not each.sales.archived]
+        )
     if fresh:
         service.database.transact(
             lambda connection: history.keep_spells(connection, {key: spells[key] for key in fresh})
         )
 
-    own = list(_journalled(series, resources, [event for _, event in sorted(journal.items())], imported))
+    own = list(
+        _journalled(
+            series,
+            resources,
+            list(plainly((event for _, event in sorted(journal.items())), holds=False)),
+            imported,
+        )
+    )
     rows = [*imported.values(), *(row for row, _ in own)]
     names = [name for resource in resources.values() for name in resource.definition.names]
     records = Records.of(
@@ -41,7 +51,12 @@ def recall(service: Service, series: str, now: Instant) -> tuple[Records, list[R
     )
     watches = [watch_over(records.requests.select(np.arange(len(imported))))] if imported else []
     if own:
-        watches.append(Watch(float(np.floor(records.requests.booked[len(imported) :].min())), np.inf))
+        # Archived dates have lost their requests, which is not to say that they had none.
+        archived = [r.definition.departs_at or 0 for r in resources.values() if r.sales.archived]
+        gone = int(local_day(max(archived), service.zone)) if archived else -np.inf
+        watches.append(
+            Watch(float(np.floor(records.requests.booked[len(imported) :].min())), np.inf, first_day=gone + 1)
+        )
     closures = [
         each
         for key, found in spells.items()
@@ -53,7 +68,7 @@ def recall(service: Service, series: str, now: Instant) -> tuple[Records, list[R
 def _journalled(
     series: str,
     resources: Mapping[str, Resource],
-    journal: list[JournalEvent],
+    journal: list[Requested | Released],
     imported: dict[str, Reservation],
 ) -> Iterator[tuple[Reservation, bool]]:
     """Each request, and whether it was refused. A booking given back in parts becomes a row for each.
@@ -64,7 +79,12 @@ def _journalled(
     for event in journal:
         if isinstance(event, Requested):
             booking = event.booking
-            if booking.refusal not in ("departed", "not_on_sale") and booking.request.id not in imported:
+            on_series = not resources.keys().isdisjoint(booking.resources)
+            if (
+                on_series
+                and booking.refusal not in ("departed", "not_on_sale")
+                and booking.request.id not in imported
+            ):
                 held[booking.request.id] = (
                     _reservation(series, booking, resources),
                     booking.refusal is not None,
@@ -85,7 +105,7 @@ def _reservation(series: str, booking: Booking, resources: Mapping[str, Resource
     price = booking.price * len(departures) // len(booking.resources)
     request = booking.request
     return Reservation(
-        request.id, series, booking.at, min(departures), len(departures), request.quantity, price,
+        request.id, series, request.made_at or booking.at, min(departures), len(departures), request.quantity, price,
         booking.fare_class, request.segment, "booked", None,
     )  # fmt: skip
 

@@ -7,8 +7,9 @@ from datetime import tzinfo
 
 from controller.documents.requests import Period, ReportRequest
 from controller.documents.responses import Report, ReportRow
-from controller.inventory.events import JournalEvent, Released, Requested
+from controller.inventory.events import JournalEvent, Requested, legs
 from controller.inventory.resource import Resource
+from controller.inventory.story import plainly
 from controller.inventory.units import MONEY_SCALE, Instant, Money, to_datetime, to_number
 from controller.replay.measures import Outcome, Season, outcomes, rom
 from controller.service.core import Progress, Service, no_progress
@@ -110,9 +111,8 @@ def _batches(
                 queries.resources(connection, chunk),
                 queries.sales_journal(connection, chunk),
             )
-            if any(
-                isinstance(event, Requested) and event.booking.resources[1:] for event in journal.values()
-            ):
+            resources = {key: resource for key, resource in resources.items() if not resource.sales.archived}
+            if any(legs(event)[1:] for event in journal.values()):
                 joined |= resources
                 joint_journal |= journal
             else:
@@ -122,9 +122,10 @@ def _batches(
 
 def _season(resources: dict[str, Resource], journal: dict[int, JournalEvent]) -> Season:
     season = Season({key: resource.definition.capacity for key, resource in resources.items()})
-    for _, event in sorted(journal.items()):
+    for event in plainly(event for _, event in sorted(journal.items())):
         if isinstance(event, Requested):
-            season.answered(event.booking)
-        elif isinstance(event, Released):
+            if not resources.keys().isdisjoint(event.booking.resources):
+                season.answered(event.booking)
+        else:
             season.release(event.cancellation.request.booking, event.cancellation.freed)
     return season

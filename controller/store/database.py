@@ -1,6 +1,7 @@
 """Transactions: snapshots for reading, and writes that are retried when they lose a race."""
 
 import random
+import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ from controller.store import engines
 T = TypeVar("T")
 
 RETRY_SECONDS = 30
+FOREIGN_RETRY_SECONDS = 5
 
 
 class Overtaken(Exception):
@@ -23,11 +25,13 @@ class Overtaken(Exception):
 
 
 class Database:
-    def __init__(self, url: str) -> None:
-        self.url = engines.parse_url(url)
+    def __init__(self, url: str, foreign: str | None = None) -> None:
+        """`foreign` is the setting that names a user's own database, whose set-up is left as it is."""
+        self.url = engines.parse_url(url, f"{foreign}.url" if foreign else "database_url")
+        self._retry_seconds = FOREIGN_RETRY_SECONDS if foreign else RETRY_SECONDS
         self.name = engines.describe_url(self.url)
-        self._reader = engines.open_engine(self.url, writing=False)
-        self._writer = engines.open_engine(self.url, writing=True)
+        self._reader = engines.open_engine(self.url, writing=False, foreign=bool(foreign))
+        self._writer = engines.open_engine(self.url, writing=True, foreign=bool(foreign))
 
     def close(self) -> None:
         self._reader.dispose()
@@ -41,13 +45,14 @@ class Database:
         except (DBAPIError, PoolTimeout) as error:
             raise self._unavailable(error) from error
 
-    def transact(self, work: Callable[[Connection], T]) -> T:
+    def transact(self, work: Callable[[Connection], T], idle_seconds: int | None = None) -> T:
         """Run `work` and commit. It may run more than once, so it must change nothing but the database."""
-        deadline = time.monotonic() + RETRY_SECONDS
+        deadline = time.monotonic() + self._retry_seconds
         pause = 0.002
         while True:
             try:
                 with self._writer.connect() as connection, connection.begin():
+                    engines.allow_idle(connection, idle_seconds or engines.IDLE_SECONDS)
                     return work(connection)
             except (DBAPIError, PoolTimeout, Overtaken) as error:
                 lost = isinstance(error, Overtaken) or (
@@ -61,4 +66,6 @@ class Database:
     def _unavailable(self, error: Exception) -> Unavailable:
         # SQLAlchemy's own message would add the statement and its parameters.
         cause = str(error.orig) if isinstance(error, DBAPIError) else "too busy"
+        for secret in filter(None, (self.url.password, self.url.query.get("password"))):
+            cause = re.sub(rf"(?<!\w){re.escape(str(secret))}(?!\w)", "***", cause)
         return Unavailable(f"database {self.name}: {' '.join(cause.split())}")

@@ -4,6 +4,7 @@ import contextlib
 import os
 from collections.abc import Iterator
 from typing import Any
+from urllib.parse import quote
 
 from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, event, make_url
 from sqlalchemy.exc import ArgumentError, DBAPIError
@@ -11,7 +12,10 @@ from sqlalchemy.exc import ArgumentError, DBAPIError
 from controller.errors import InvalidInput
 
 LOCK_WAIT_SECONDS = 10
+IDLE_SECONDS = 5
+"""A server ends a writing transaction that falls silent for this long, so a stalled daemon cannot keep its locks."""
 _CONNECT_SECONDS = 5
+_DEAD_PEER_SECONDS = 20
 
 _DRIVERS = {
     "sqlite": "sqlite+pysqlite",
@@ -27,25 +31,27 @@ _MARIADB_CONFLICTS = {1213, 1205, 1020, 1062}
 _SQLITE_CONFLICTS = {5, 6}
 
 
-def parse_url(text: str) -> URL:
+def parse_url(text: str, setting: str = "database_url") -> URL:
     # The text may hold a password, so no message repeats it.
     try:
         url = make_url(text)
     except (ArgumentError, ValueError):
         example = "sqlite:///bookctl.db or postgresql://user:password@host/name"
-        raise InvalidInput(f"database_url: must be a URL such as {example}") from None
+        raise InvalidInput(f"{setting}: must be a URL such as {example}") from None
     driver = _DRIVERS.get(url.get_backend_name())
     if driver is None:
-        raise InvalidInput("database_url: must start with sqlite, postgresql, postgres, mariadb or mysql")
+        raise InvalidInput(f"{setting}: must start with sqlite, postgresql, postgres, mariadb or mysql")
+    if "@" in (url.host or ""):
+        raise InvalidInput(f"{setting}: write an @ in a password as %40")
     url = url.set(drivername=driver)
     if url.get_backend_name() == "sqlite":
         if url.database in (None, "", ":memory:"):
-            raise InvalidInput("database_url: needs a file; a database in memory would lose its bookings")
+            raise InvalidInput(f"{setting}: needs a file; a database in memory would lose its bookings")
         if url.host:
-            raise InvalidInput("database_url: SQLite needs three slashes, or four before an absolute path")
+            raise InvalidInput(f"{setting}: SQLite needs three slashes, or four before an absolute path")
         return url.set(database=os.path.abspath(os.path.expanduser(str(url.database))))  # noqa: PTH100, PTH111
     if not url.database and url.get_backend_name() == "mysql":
-        raise InvalidInput("database_url: needs the name of a database after the host")
+        raise InvalidInput(f"{setting}: needs the name of a database after the host")
     return url
 
 
@@ -57,10 +63,14 @@ def describe_url(url: URL) -> str:
     return f"{url.get_backend_name()}://{host}{f':{url.port}' if url.port else ''}/{url.database or ''}"
 
 
-def open_engine(url: URL, *, writing: bool) -> Engine:
+def open_engine(url: URL, *, writing: bool, foreign: bool) -> Engine:
     """Writers see each row as last committed once they hold its lock. Readers see one snapshot."""
     with _checking_options():
-        engine = (_sqlite_engine if url.get_backend_name() == "sqlite" else _server_engine)(url, writing)
+        engine = (
+            _sqlite_engine(url, writing, foreign)
+            if url.get_backend_name() == "sqlite"
+            else _server_engine(url, writing)
+        )
 
     @event.listens_for(engine, "do_connect")
     def connect(dialect: Any, _record: object, arguments: Any, options: Any) -> Any:
@@ -84,7 +94,7 @@ def _server_engine(url: URL, writing: bool) -> Engine:
         url,
         isolation_level="READ COMMITTED" if writing else "REPEATABLE READ",
         pool_pre_ping=True,
-        pool_size=2 if writing else 5,
+        pool_size=4 if writing else 8,
         pool_timeout=LOCK_WAIT_SECONDS,
         connect_args=_connect_args(url),
     )
@@ -98,17 +108,33 @@ def _server_engine(url: URL, writing: bool) -> Engine:
     def configure(connection: Any, _record: object) -> None:
         with connection.cursor() as cursor:
             cursor.execute(statement)
+            if writing and url.get_backend_name() == "postgresql":
+                cursor.execute(f"SET idle_in_transaction_session_timeout = '{IDLE_SECONDS}s'")
         connection.commit()
 
     return engine
 
 
 def _connect_args(url: URL) -> dict[str, Any]:
-    encoding = {"charset": "utf8mb4"} if url.get_backend_name() == "mysql" else {"client_encoding": "utf8"}
-    return encoding if "connect_timeout" in url.query else {"connect_timeout": _CONNECT_SECONDS, **encoding}
+    """So that a server that has vanished is given up on. The URL's own options win."""
+    defaults: dict[str, Any] = {"connect_timeout": _CONNECT_SECONDS}
+    if url.get_backend_name() == "mysql":
+        defaults |= {
+            "charset": "utf8mb4",
+            "write_timeout": _DEAD_PEER_SECONDS,
+            "read_timeout": 15 * _DEAD_PEER_SECONDS,
+        }
+    else:
+        defaults |= {"client_encoding": "utf8", "keepalives_idle": 5, "keepalives_interval": 5}
+        defaults |= {"tcp_user_timeout": 1000 * _DEAD_PEER_SECONDS}
+    return {name: value for name, value in defaults.items() if name not in url.query}
 
 
-def _sqlite_engine(url: URL, writing: bool) -> Engine:
+def _sqlite_engine(url: URL, writing: bool, foreign: bool) -> Engine:
+    if foreign and not writing:  # A mistyped path must not leave an empty file behind.
+        url = url.set(database=f"file:{quote(str(url.database))}").update_query_dict(
+            {"mode": "rw", "uri": "true"}
+        )
     # One writing connection: before 3.51.3, a write can race a checkpoint made on another.
     pool = {"pool_size": 1, "max_overflow": 0} if writing else {}
     engine = create_engine(
@@ -119,7 +145,7 @@ def _sqlite_engine(url: URL, writing: bool) -> Engine:
     def configure(connection: Any, _record: object) -> None:
         # The driver's own transactions begin too late to stop lost updates.
         connection.isolation_level = None
-        if writing:
+        if writing and not foreign:
             connection.execute("PRAGMA journal_mode = WAL")
             connection.execute("PRAGMA synchronous = FULL")
 
@@ -128,6 +154,16 @@ def _sqlite_engine(url: URL, writing: bool) -> Engine:
         connection.exec_driver_sql("BEGIN IMMEDIATE" if writing else "BEGIN")
 
     return engine
+
+
+def allow_idle(connection: Connection, seconds: int) -> None:
+    """For this transaction. MariaDB's setting stays with the connection, so it is sent when it changes."""
+    dialect = connection.dialect.name
+    if dialect == "postgresql" and seconds != IDLE_SECONDS:
+        connection.exec_driver_sql(f"SET LOCAL idle_in_transaction_session_timeout = '{seconds}s'")
+    elif dialect == "mysql" and connection.info.get("idle") != seconds:
+        connection.exec_driver_sql(f"/*M! SET idle_transaction_timeout = {seconds} */")
+        connection.info["idle"] = seconds
 
 
 def is_conflict(error: DBAPIError) -> bool:

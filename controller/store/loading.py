@@ -19,17 +19,19 @@ def load_ledger(connection: Connection, commands: Sequence[c.Command], now: Inst
     ledger = Ledger()
     wanted: set[str] = set()
     requested: set[str] = set()
-    cancelled: set[str] = set()
+    revisited: set[str] = set()
     products: set[str] = set()
     catalogue: list[c.CatalogueCommand] = []
     for command in commands:
-        if isinstance(command, c.Book):
-            requested.add(command.id)
-            wanted.update(command.resources)
-            products.update([command.product] if command.product else ())
-        elif isinstance(command, c.Cancel):
-            cancelled.add(command.booking)
-        elif isinstance(command, c.Close):
+        if isinstance(command, c.Book | c.Record):
+            request = command if isinstance(command, c.Book) else command.request
+            # A fact may take the place of a booking on other resources.
+            (requested if request is command else revisited).add(request.id)
+            wanted.update(request.resources)
+            products.update([request.product] if request.product else ())
+        elif isinstance(command, c.Cancel | c.Confirm | c.Amend):
+            revisited.add(command.booking)
+        elif isinstance(command, c.Close | c.Lapse):
             wanted.add(command.resource)
         elif isinstance(command, c.SchedulerCommand):
             wanted.update(c.resources_of(command))
@@ -41,20 +43,23 @@ def load_ledger(connection: Connection, commands: Sequence[c.Command], now: Inst
         if lock:
             queries.take_lock(connection, "catalogue")
         wanted |= _load_catalogue(connection, ledger, catalogue, now)
-    for booking in queries.bookings(connection, cancelled).values():
+    for booking in queries.bookings(connection, revisited).values():
         wanted.update(booking.resources)
+        products.update([booking.request.product] if booking.request.product else ())
     for product in queries.products(connection, products).values():
         wanted.update(product.resources)
 
     ledger.resources = queries.resources(connection, wanted, lock=lock)
     # Only now that their resources are locked do bookings and products stand still.
-    ledger.bookings = queries.bookings(connection, requested | cancelled)
-    ledger.cancellations = queries.cancellations(connection, cancelled)
+    ledger.bookings = queries.bookings(connection, requested | revisited)
+    ledger.cancellations = queries.cancellations(connection, revisited)
     booked = queries.products(connection, products)
     ledger.products |= booked
-    reached = [ledger.bookings[key].resources for key in cancelled.intersection(ledger.bookings)]
+    reached = [ledger.bookings[key].resources for key in revisited.intersection(ledger.bookings)]
     if not all(map(wanted.issuperset, reached + [product.resources for product in booked.values()])):
         raise Overtaken
+    if not lock:
+        ledger.resources = {key: resource.at(now) for key, resource in ledger.resources.items()}
     return ledger
 
 

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from sqlalchemy import ColumnElement, Connection, Select, bindparam, func, or_, select, union_all
 
 from controller.forecast.curves import Curve
-from controller.inventory.commands import Booking, Cancellation
+from controller.inventory.commands import Amendment, Booking, Cancellation
 from controller.inventory.events import JournalEvent
 from controller.inventory.overrides import OverrideRecord, Selection
 from controller.inventory.products import Product
@@ -61,7 +61,9 @@ def bookings(connection: Connection, ids: Iterable[str]) -> dict[str, Booking]:
     return {row.id: rows.booking_from(row) for row in by_keys(connection, _BOOKINGS, ids)}
 
 
-def cancellations(connection: Connection, booking_ids: Iterable[str]) -> dict[tuple[str, str], Cancellation]:
+def cancellations(
+    connection: Connection, booking_ids: Iterable[str]
+) -> dict[tuple[str, str], Cancellation | Amendment]:
     found = by_keys(connection, _CANCELLATIONS, booking_ids)
     return {(row.booking, row.id): rows.cancellation_from(row) for row in found}
 
@@ -154,6 +156,32 @@ def due_ids(connection: Connection, now: Instant, interval: int) -> list[str]:
     return list(dict.fromkeys([*due, *connection.scalars(aged)]))
 
 
+def lapsing_ids(connection: Connection, now: Instant) -> list[str]:
+    return list(connection.scalars(select(t.resources.c.id).where(t.resources.c.lapses_at <= now)))
+
+
+def watched_ids(connection: Connection, now: Instant | None) -> list[str]:
+    """Those yet to be closed at departure, or with None every one, these first."""
+    column = t.resources.c
+    statement = select(column.id).order_by(column.departed, column.id)
+    return list(connection.scalars(statement if now is None else statement.where(~column.departed)))
+
+
+def changed_ids(connection: Connection, after: int, solved_since: Instant) -> set[str]:
+    filed = (
+        select(t.events.c.resource).where(t.events.c.seq > after, t.events.c.resource.is_not(None)).distinct()
+    )
+    found = set(connection.scalars(filed))
+    found.update(
+        connection.scalars(select(t.event_legs.c.resource).where(t.event_legs.c.seq > after).distinct())
+        if found
+        else ()
+    )
+    return found.union(
+        connection.scalars(select(t.resources.c.id).where(t.resources.c.solved_at > solved_since))
+    )
+
+
 def about(resource_ids: Sequence[str]) -> ColumnElement[bool]:
     """The journal's entries on some resources, trips filed under another leg included."""
     filed = select(t.events.c.seq).where(t.events.c.resource.in_(resource_ids)).correlate(None)
@@ -194,8 +222,7 @@ def sales_journal(connection: Connection, resource_ids: Sequence[str]) -> dict[i
     return {row.seq: rows.event_from(row) for row in connection.execute(statement.order_by(column.seq))}
 
 
-def journal_length(connection: Connection) -> int:
-    length: int = connection.execute(
-        select(t.locks.c.counter).where(t.locks.c.name == "journal")
-    ).scalar_one()
+def journal_length(connection: Connection, counter: str = "journal") -> int:
+    """The entries ever written, or those of them that were `archived`."""
+    length: int = connection.execute(select(t.locks.c.counter).where(t.locks.c.name == counter)).scalar_one()
     return length

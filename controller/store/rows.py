@@ -7,7 +7,7 @@ from msgspec import json
 
 from controller.forecast.curves import Curve
 from controller.inventory import events
-from controller.inventory.commands import Book, Booking, Cancellation, Tally
+from controller.inventory.commands import Amendment, Book, Booking, Cancellation, Tally
 from controller.inventory.definition import Definition
 from controller.inventory.overrides import Override, OverrideRecord
 from controller.inventory.products import Product
@@ -29,7 +29,8 @@ _solution = json.Decoder(Solution)
 _book = json.Decoder(Book)
 _trip = json.Decoder(tuple[str | None, tuple[str, ...], tuple[Tally | None, ...]])
 _product = json.Decoder(Product)
-_cancellation = json.Decoder(Cancellation)
+_changes = json.Decoder(tuple[int | None, str | None, int, Booking | None])
+_cancellation: json.Decoder[Cancellation | Amendment] = json.Decoder(Cancellation | Amendment)
 _curve = json.Decoder(Curve)
 _record = json.Decoder(OverrideRecord)
 _event: json.Decoder[events.JournalEvent] = json.Decoder(events.JournalEvent)
@@ -46,6 +47,7 @@ def sales_values(resource: Resource) -> Values:
         "sales": _text(resource.sales),
         "sold_since_solve": resource.sold_since_solve,
         "due_at": resource.due_at,
+        "lapses_at": min((hold.expires_at or 0 for hold in resource.sales.holds.values()), default=None),
     }
 
 
@@ -92,6 +94,7 @@ def resource_from(row: Row) -> Resource:
 
 def booking_values(booking: Booking) -> Values:
     trip = booking.refused_by, booking.product_legs, booking.tallies
+    changes = booking.expires_at, booking.past_limit, booking.reported, booking.first
     return {
         "resource": booking.resources[0],
         "fare_class": booking.fare_class or "",
@@ -104,11 +107,15 @@ def booking_values(booking: Booking) -> Values:
         "no_shows": booking.no_shows,
         "request": _text(booking.request),
         "trip": _text(trip) if any(trip) else None,
+        "changes": _text(changes) if any(changes) else None,
     }
 
 
 def booking_from(row: Row) -> Booking:
     refused_by, product_legs, tallies = _trip.decode(row.trip) if row.trip else (None, (), ())
+    expires_at, past_limit, reported, first = (
+        _changes.decode(row.changes) if row.changes else (None, None, 0, None)
+    )
     return Booking(
         request=_book.decode(row.request),
         at=row.requested_at,
@@ -121,15 +128,19 @@ def booking_from(row: Row) -> Booking:
         refused_by=refused_by,
         product_legs=product_legs,
         tallies=tallies,
+        expires_at=expires_at,
+        past_limit=past_limit,
+        reported=reported,
+        first=first,
     )
 
 
-def cancellation_values(cancellation: Cancellation) -> Values:
+def cancellation_values(cancellation: Cancellation | Amendment) -> Values:
     request = cancellation.request
     return {"booking": request.booking, "id": request.id, "answer": _text(cancellation)}
 
 
-def cancellation_from(row: Row) -> Cancellation:
+def cancellation_from(row: Row) -> Cancellation | Amendment:
     return _cancellation.decode(row.answer)
 
 

@@ -93,7 +93,7 @@ def _migrate(database: Database, target: str, *, only_if_empty: bool) -> str | N
                 _run_alembic(connection, target)
             return _stored_revision(connection)
 
-    return database.transact(work)
+    return database.transact(work, idle_seconds=600)
 
 
 def _run_alembic(connection: Connection, target: str) -> None:

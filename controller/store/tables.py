@@ -44,6 +44,7 @@ event_legs = _table(
     "event_legs",
     Column("resource", Key, primary_key=True),
     Column("seq", BigInteger, primary_key=True, autoincrement=False),
+    Index("bookctl_event_legs_seq", "seq"),
 )
 
 products = _table(
@@ -74,6 +75,8 @@ resources = _table(
     Column("definition", Document, nullable=False),
     Column("solution", Document),
     Column("solve_error", Document),
+    Column("lapses_at", BigInteger),
+    Index("bookctl_resources_lapses", "lapses_at"),
     Index("bookctl_resources_series", "series", "departs_at"),
     Index("bookctl_resources_due", "due_at"),
     Index("bookctl_resources_solved", "solved_at"),
@@ -114,6 +117,7 @@ bookings = _table(
     Column("no_shows", Integer, nullable=False),
     Column("request", Document, nullable=False),
     Column("trip", Document),
+    Column("changes", Document),
     Index("bookctl_bookings_resource", "resource"),
 )
 
@@ -137,4 +141,41 @@ overrides = _table(
     Column("ends_at", BigInteger),
     Column("record", Document, nullable=False),
     Index("bookctl_overrides_ends", "ends_at"),
+)
+
+leases = _table(
+    "leases",
+    Column("name", Key, primary_key=True),
+    Column("holder", Key, nullable=False),
+    Column("term", BigInteger, nullable=False),
+    Column("expires_at", BigInteger, nullable=False),
+    Column("report", Document, nullable=False),
+)
+
+tokens = _table(
+    "tokens",
+    Column("name", Key, primary_key=True),
+    Column("digest", Key, nullable=False),
+    Column("role", Key, nullable=False),
+    Column("created_at", BigInteger, nullable=False),
+    Column("revoked_at", BigInteger),
+)
+
+feed_rows = _table(
+    "feed_rows",
+    Column("feed", Key, primary_key=True),
+    Column("id", Key, primary_key=True),
+    Column("digest", Key, nullable=False),
+    Column("retry_at", BigInteger),
+    Column("reason", Key),
+    Column("problem", Document),
+    Index("bookctl_feed_rows_retry", "retry_at"),
+)
+
+alerts = _table(
+    "alerts",
+    Column("kind", Key, primary_key=True),
+    Column("subject", Key, primary_key=True),
+    Column("since", BigInteger, nullable=False),
+    Column("message", Document, nullable=False),
 )

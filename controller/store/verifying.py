@@ -51,13 +51,14 @@ def verify(connection: Connection, progress: Callable[[int, int], None]) -> Find
     ids: list[str] = sorted(name for name in connection.scalars(named) if name is not None)
     cancellations = 0
     for chunk in queries.chunks(ids, _RESOURCES_AT_ONCE):
-        ledger = Ledger(only=frozenset(chunk))
-        findings.note(_rebuild(connection, ledger, queries.about(chunk)))
+        # An archived resource's state begins with the entry that says so.
+        archived = select(t.events.c.resource).where(
+            t.events.c.resource.in_(chunk), t.events.c.kind == "archived"
+        )
+        ledger = Ledger(only=frozenset(chunk).difference(connection.scalars(archived)))
+        findings.note(_rebuild(connection, ledger, queries.about(chunk), chunk))
         # A trip's booking is checked with its first leg.
         ledger.bookings = {key: each for key, each in ledger.bookings.items() if each.resources[0] in chunk}
-        ledger.cancellations = {
-            key: each for key, each in ledger.cancellations.items() if key[0] in ledger.bookings
-        }
         findings.note(_compare_sales(connection, ledger, chunk))
         findings.note(price_tables.differences(connection, ledger.resources.values()))
         findings.resources += len(chunk)
@@ -71,23 +72,29 @@ def verify(connection: Connection, progress: Callable[[int, int], None]) -> Find
 
 def _gaps(connection: Connection, length: int) -> Iterator[str]:
     count, last = connection.execute(select(func.count(), func.coalesce(func.max(t.events.c.seq), 0))).one()
-    if not count == last == length:
+    if not count + queries.journal_length(connection, "archived") == last == length:
         yield f"the journal should hold entries 1 to {length}, but holds {count}, ending at {last}"
 
 
-def _rebuild(connection: Connection, ledger: Ledger, which: ColumnElement[bool]) -> Iterator[str]:
-    listed = select(t.event_legs).where(t.event_legs.c.resource.in_(ledger.only or ()))
+def _rebuild(
+    connection: Connection, ledger: Ledger, which: ColumnElement[bool], ids: Sequence[str] = ()
+) -> Iterator[str]:
+    listed = select(t.event_legs).where(t.event_legs.c.resource.in_(ids))
     further_legs = {(row.resource, row.seq) for row in connection.execute(listed)}
     for row in connection.execute(select(t.events).where(which).order_by(t.events.c.seq)):
         try:
             event = rows.event_from(row)
             repeated = isinstance(event, e.Requested) and event.booking.request.id in ledger.bookings
             ledger.apply(event)
+            if isinstance(event, e.Archived):
+                ledger.only = frozenset({*(ledger.only or ()), event.resource})
+            if row.resource not in ids and (kept := e.repeatable(event)):
+                del ledger.cancellations[kept[0]]
         except (MsgspecError, KeyError) as error:
             yield f"journal entry {row.seq} cannot be applied: {type(error).__name__}: {error}"
             continue
-        for leg in e.legs(event)[1:] if isinstance(event, e.Requested | e.Released) else ():
-            if leg in (ledger.only or ()) and (leg, row.seq) not in further_legs:
+        for leg in e.legs(event)[1:]:
+            if leg in ids and (leg, row.seq) not in further_legs:
                 yield f"journal entry {row.seq} is not listed under its leg {leg!r}"
         if repeated:
             yield f"journal entry {row.seq} answers booking {row.booking!r} a second time"
@@ -97,8 +104,15 @@ def _rebuild(connection: Connection, ledger: Ledger, which: ColumnElement[bool])
             event.at,
         ):
             yield f"journal entry {row.seq} is filed under columns that differ from its data"
-        if isinstance(event, e.Requested) and not event.booking.refusal and not event.booking.request.is_fact:
-            for resource in filter(None, map(ledger.resources.get, event.booking.resources)):
+        sold = (
+            event.booking
+            if isinstance(event, e.Requested)
+            else event.after
+            if isinstance(event, e.Amended)
+            else None
+        )
+        if sold and not sold.refusal and not sold.request.is_fact:
+            for resource in filter(None, map(ledger.resources.get, sold.resources)):
                 if resource.sold > resource.sellable:
                     yield f"journal entry {row.seq} sold {resource.id!r} past its {resource.sellable} units"
 

@@ -10,7 +10,7 @@ from sqlalchemy import Connection, Insert, Table, Update, bindparam
 
 from controller.errors import InvalidInput
 from controller.inventory import events as e
-from controller.inventory.commands import Command
+from controller.inventory.commands import CatalogueCommand, Command, Lapse
 from controller.inventory.decide import execute
 from controller.inventory.ledger import Ledger
 from controller.inventory.schedule import Schedule
@@ -18,7 +18,10 @@ from controller.inventory.units import Instant
 from controller.store import networks, price_tables, queries, rows
 from controller.store import tables as t
 from controller.store.database import Database
+from controller.store.leases import Lease
 from controller.store.loading import load_ledger
+
+_LOAD_IDLE_SECONDS = 60
 
 
 @dataclass(frozen=True)
@@ -36,8 +39,14 @@ def write(
     schedule: Schedule,
     *,
     all_or_nothing: bool = False,
+    lease: Lease | None = None,
+    also: Callable[[Connection, list[Any]], None] | None = None,
 ) -> Written:
+    """With a `lease` that has been lost, nothing is written. `also` gets the answers before the commit."""
+
     def work(connection: Connection) -> Written:
+        if lease:
+            lease.check(connection)
         ledger = load_ledger(connection, commands, clock(), lock=True)
         ledger.schedule = schedule
         stored = {
@@ -52,6 +61,9 @@ def write(
         now = clock()
         answers: list[Any] = []
         happened: list[e.Event] = []
+        for resource in ledger.resources.values():
+            if resource.sales.holds:
+                happened += execute(ledger, Lapse(resource.id), now)[1]
         for command in commands:
             try:
                 answer, events = execute(ledger, command, now)
@@ -64,11 +76,15 @@ def write(
         _save_resources(connection, ledger, happened, stored[t.resources])
         _save_records(connection, ledger, happened, stored)
         price_tables.save(connection, ledger.resources, tables)
+        if also:
+            also(connection, answers)
         # Last, since every other writer waits from here until the commit.
         append(connection, [event for event in happened if not isinstance(event, e.Solved)])
         return Written(answers, ledger, now)
 
-    return database.transact(work)
+    # Deciding a large load leaves the connection idle for a while, which must not pass for a stall.
+    slow = any(isinstance(command, CatalogueCommand) for command in commands)
+    return database.transact(work, idle_seconds=_LOAD_IDLE_SECONDS if slow else None)
 
 
 def append(connection: Connection, happened: Sequence[e.JournalEvent]) -> None:
@@ -79,11 +95,7 @@ def append(connection: Connection, happened: Sequence[e.JournalEvent]) -> None:
     connection.execute(_update(t.locks), {"key": "journal", "counter": length + len(happened)})
     for chunk in queries.chunks(happened):
         connection.execute(_insert(t.events), rows.event_values(length + 1, chunk))
-        trips = (
-            (seq, event)
-            for seq, event in enumerate(chunk, length + 1)
-            if isinstance(event, e.Requested | e.Released)
-        )
+        trips = enumerate(chunk, length + 1)
         if further := [{"resource": leg, "seq": seq} for seq, event in trips for leg in e.legs(event)[1:]]:
             connection.execute(_insert(t.event_legs), further)
         length += len(chunk)
@@ -96,7 +108,7 @@ def _save_resources(
     widths = (rows.sales_values, rows.run_values, rows.resource_values)
     width: dict[str, int] = defaultdict(int)
     for event in happened:
-        if isinstance(event, e.Requested | e.Released):
+        if isinstance(event, e.Requested | e.Released | e.Confirmed | e.Amended | e.Lapsed):
             for resource_id in e.legs(event):
                 width.setdefault(resource_id, 0)
         elif isinstance(event, e.ResourceEvent):
@@ -112,12 +124,10 @@ def _save_records(
 ) -> None:
     bookings, curves, products, overrides, cancellations = set(), set(), set(), set(), []
     for event in happened:
-        if isinstance(event, e.Requested):
-            bookings.add(event.booking.request.id)
-        elif isinstance(event, e.Released):
-            bookings.add(event.cancellation.request.booking)
-            if event.cancellation.request.id is not None:
-                cancellations.append(rows.cancellation_values(event.cancellation))
+        if (booking := e.subjects(event)[1]) and not isinstance(event, e.Lapsed):
+            bookings.add(booking)
+            if kept := e.repeatable(event):
+                cancellations.append(rows.cancellation_values(kept[1]))
         elif isinstance(event, e.ProductSet):
             products.add(event.product.id)
         elif isinstance(event, e.CurveSet):

@@ -1,0 +1,66 @@
+"""Who may do what. Tokens are kept in memory and read again several times a second, which also probes the database."""
+
+import ipaddress
+import time
+from functools import lru_cache
+
+from controller.errors import Unavailable
+from controller.service.core import Service
+from controller.store import tokens
+
+REFRESH_SECONDS = 0.25
+_SILENT_SECONDS = 5
+
+ROLES = ("read", "book", "admin")
+_OPEN = ("/healthz", "/readyz", "/openapi.json")
+
+
+@lru_cache(64)
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def role_needed(method: str, path: str) -> str | None:
+    """Anything not named here needs `admin`, so a new route starts closed."""
+    if method in ("GET", "HEAD"):
+        return None if path in _OPEN else "read"
+    return (
+        "book" if method == "POST" and (path + "/").startswith(("/v1/bookings/", "/v1/holds/")) else "admin"
+    )
+
+
+class Access:
+    def __init__(self, service: Service) -> None:
+        self._service = service
+        self._failure: str | None = None
+        self._read()
+
+    def _read(self) -> None:
+        with self._service.database.snapshot() as connection:
+            rows = tokens.every(connection)
+        self._roles = {row.digest: row.role for row in rows if row.revoked_at is None}
+        self.is_open = not rows
+        """Revoked tokens count, or revoking the last one would let everyone in."""
+        self._heard_at = time.monotonic()
+
+    def refresh(self) -> None:
+        try:
+            self._read()
+            self._failure = None
+        except Unavailable as error:
+            self._failure = str(error)
+
+    @property
+    def has_live_token(self) -> bool:
+        return bool(self._roles)
+
+    @property
+    def database_is_away(self) -> bool:
+        return self._failure is not None or time.monotonic() - self._heard_at > _SILENT_SECONDS
+
+    def role_of(self, token: str) -> str | None:
+        role: str | None = self._roles.get(tokens.digest_of(token))
+        return role

@@ -1,0 +1,70 @@
+"""Prometheus metrics: this daemon's own counts, and the shared jobs' state from the database."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from controller.api.access import Access
+from controller.errors import Unavailable
+from controller.service import alerts
+from controller.service.core import Service
+from controller.service.desk import Desk
+from controller.service.status import status
+
+_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5)
+
+
+class Metrics(Collector):
+    def __init__(self, service: Service, desk: Desk, access: Access) -> None:
+        self._service, self._desk, self._access = service, desk, access
+        self._registry = registry = CollectorRegistry()
+        self.decisions = Counter(
+            "bookctl_decisions",
+            "Answers to bookings, repeats included.",
+            ["decision", "reason"],
+            registry=registry,
+        )
+        self.latency = Histogram(
+            "bookctl_request_seconds",
+            "Time to answer.",
+            ["route", "status"],
+            buckets=_BUCKETS,
+            registry=registry,
+        )
+        registry.register(self)
+
+    def text(self) -> bytes:
+        return generate_latest(self._registry)
+
+    def collect(self) -> Iterator[Metric]:
+        yield GaugeMetricFamily("bookctl_queue_depth", "Requests waiting for a commit.", self._desk.depth)
+        try:
+            shared = None if self._access.database_is_away else status(self._service)
+        except Unavailable:
+            shared = None
+        yield GaugeMetricFamily("bookctl_database_up", "Whether the database answers.", shared is not None)
+        if shared is None:
+            return
+        jobs = shared["jobs"]
+        if (job := jobs.get("reoptimize")) and job["caught_up_at"]:
+            about = "When a pass over all that was due last ended without a failure."
+            yield GaugeMetricFamily(
+                "bookctl_last_reoptimization_timestamp_seconds",
+                about,
+                datetime.fromisoformat(job["caught_up_at"]).timestamp(),
+            )
+        for name in ("feed", "writeback"):
+            if (job := jobs.get(name)) and job["lag_seconds"] is not None:
+                yield GaugeMetricFamily(
+                    f"bookctl_{name}_lag_seconds", "Time since it was last caught up.", job["lag_seconds"]
+                )
+        yield GaugeMetricFamily(
+            "bookctl_feed_set_aside_rows", "Rows that could not be applied.", shared["set_aside"]
+        )
+        standing = GaugeMetricFamily("bookctl_alerts", "Alerts that stand.", labels=["kind"])
+        for kind in alerts.KINDS:
+            standing.add_metric([kind], shared["alerts"].get(kind, 0))
+        yield standing

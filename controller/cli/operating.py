@@ -1,0 +1,169 @@
+"""Commands for running in production: tokens, the feed, alerts and archiving."""
+
+import time
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from controller.cli import render
+from controller.cli.invocation import Invocation, command
+from controller.cli.terminal import complain, progress_bar, say, table
+from controller.errors import InvalidInput
+
+app = typer.Typer()
+token_app = typer.Typer(
+    help="Manage access tokens. Once one exists, the API asks for them.", no_args_is_help=True
+)
+feed_app = typer.Typer(help="Look after the followed table.", no_args_is_help=True)
+
+_DAEMONS_NOTICE_SECONDS = 0.5
+
+
+def _listed(run: Invocation, name: str, rows: list[Any], columns: tuple[str, ...]) -> None:
+    run.emit(
+        {name: rows},
+        lambda _: table(
+            [column.replace("_", " ") for column in columns], ([row[c] for c in columns] for row in rows)
+        ),
+    )
+
+
+@command(token_app)
+def create(
+    run: Invocation, name: str, role: Annotated[Literal["read", "book", "admin"], typer.Option()]
+) -> None:
+    """Make a token and print it, this once: only its hash is kept."""
+    from controller.documents import values
+    from controller.documents.fields import checked
+    from controller.store import tokens
+
+    service, name = run.service, checked("name", values.name, name)
+    token = service.database.transact(
+        lambda connection: tokens.create(connection, name, role, service.clock())
+    )
+    time.sleep(_DAEMONS_NOTICE_SECONDS)
+    complain("note", "this token is not shown again")
+    run.emit({"name": name, "role": role, "token": token}, lambda _: say(token))
+
+
+@command(token_app)
+def revoke(run: Invocation, name: str) -> None:
+    """Stop a token from working, in running daemons too."""
+    from controller.documents import values
+    from controller.documents.fields import checked
+    from controller.store import tokens
+
+    service, name = run.service, checked("name", values.name, name)
+    service.database.transact(lambda connection: tokens.revoke(connection, name, service.clock()))
+    time.sleep(_DAEMONS_NOTICE_SECONDS)
+    run.emit({"name": name, "revoked": True}, lambda _: say(f"Token {name} is revoked"))
+
+
+@command(token_app, "list")
+def list_tokens(run: Invocation) -> None:
+    """List tokens by name."""
+    from controller.documents.views import iso_or_none
+    from controller.store import tokens
+
+    with run.service.database.snapshot() as connection:
+        rows = [
+            {
+                "name": row.name,
+                "role": row.role,
+                "created_at": render.moment(iso_or_none(row.created_at)),
+                "revoked_at": render.moment(iso_or_none(row.revoked_at)),
+            }
+            for row in tokens.every(connection)
+        ]
+    _listed(run, "tokens", rows, ("name", "role", "created_at", "revoked_at"))
+
+
+def _feed_table(run: Invocation) -> str:
+    if not run.service.settings.feed.url:
+        raise InvalidInput("feed.url and feed.table are not set; give the daemon's --config")
+    return run.service.settings.feed.table
+
+
+@command(feed_app, "list")
+def list_set_aside(run: Invocation, limit: Annotated[int, typer.Option(min=1, max=100_000)] = 100) -> None:
+    """List the rows that could not be applied, with why."""
+    from controller.store import feed_rows
+
+    with run.service.database.snapshot() as connection:
+        found = feed_rows.set_aside(connection, _feed_table(run), 2**62, limit)
+    rows = [{"id": key, "reason": mark.reason, "problem": mark.problem} for key, mark in found.items()]
+    _listed(run, "set_aside", rows, ("id", "reason", "problem"))
+
+
+@command(feed_app)
+def retry(
+    run: Invocation,
+    ids: Annotated[list[str] | None, typer.Argument(help="The default is all of them.")] = None,
+) -> None:
+    """Have the daemon read rows that were set aside again at its next poll, rather than within the minute."""
+    from controller.feed.following import row_id
+    from controller.store import feed_rows
+
+    feed, only = _feed_table(run), [row_id(each) for each in ids or ()]
+    count = run.service.database.transact(lambda connection: feed_rows.retry_now(connection, feed, only))
+    run.emit({"retrying": count}, lambda _: say(f"{count:,} rows will be tried again"))
+
+
+@command(feed_app)
+def reconcile(run: Invocation) -> None:
+    """Compare each resource's units with the followed table's. Exits 1 on drift."""
+    from controller.feed.reconciling import drift
+
+    _feed_table(run)
+    with progress_bar("Reconciling"):
+        found = drift(run.service, run.service.foreign("feed", run.service.settings.feed.url, run.cleanup))
+    _listed(run, "drift", found, ("resource", "source", "controller"))
+    if found:
+        raise typer.Exit(1)
+
+
+@command(app)
+def alerts(run: Invocation) -> None:
+    """Check every resource now, and list what needs attention."""
+    from controller.service import alerts
+    from controller.service.watching import Watcher
+
+    watcher = Watcher(run.service)
+    with progress_bar("Checking"):
+        while not watcher.caught_up:
+            alerts.check_resources(run.service, watcher)
+    _listed(run, "alerts", alerts.current(run.service, 1_000_000), ("kind", "subject", "since", "message"))
+
+
+@command(app)
+def status(run: Invocation) -> None:
+    """Show which daemon runs each scheduled job, and how far behind it is."""
+    from controller.service import status
+
+    found = status.status(run.service)
+    rows = ((name, job["holder"], job["lag_seconds"], job["error"]) for name, job in found["jobs"].items())
+    run.emit(found, lambda _: table(("job", "daemon", "seconds since caught up", "error"), rows))
+
+
+@command(app)
+def archive(
+    run: Invocation,
+    file: Annotated[
+        Path, typer.Argument(help="A new file for the entries, as JSON lines. A .gz is gzipped.")
+    ],
+    before: Annotated[str, typer.Option(metavar="DATE", help="Resources that departed before this date.")],
+) -> None:
+    """Move departed resources' journal entries and bookings to a file. Their final state stays."""
+    from controller.documents import values
+    from controller.documents.fields import checked
+    from controller.service import upkeep
+
+    with progress_bar("Archiving") as progress:
+        totals = upkeep.archive(run.service, checked("before", values.day, before), file, progress)
+    run.emit(
+        totals,
+        lambda _: say(
+            f"{totals['resources']:,} resources archived, {totals['entries']:,} entries moved to {file}"
+        ),
+    )

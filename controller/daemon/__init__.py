@@ -1,0 +1,1 @@
+"""The long-running process: its jobs, its logs, and starting and stopping."""

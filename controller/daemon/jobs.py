@@ -1,0 +1,159 @@
+"""The daemon's scheduled work. Each job's `poll` returns whether it has caught up."""
+
+import logging
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from controller.feed.following import Follower
+from controller.feed.reconciling import drift
+from controller.feed.writeback import WriteBack
+from controller.inventory.commands import Lapse
+from controller.service import alerts, learning, reoptimizing
+from controller.service.core import Service
+from controller.service.watching import Watcher
+from controller.store import feed_rows, queries
+from controller.store.database import Database
+
+log = logging.getLogger(__name__)
+
+Poll = Callable[[], bool]
+Stopping = Callable[[], bool]
+
+_SETTLE_SECONDS = 3
+
+
+class Job(NamedTuple):
+    name: str
+    seconds: float
+    begin: Callable[[Service, Stopping], Poll]
+    """Called for each new term of the lease, and after a failure, with a service fenced by that lease."""
+    alert: str | None = None
+    """The kind to raise while it fails."""
+
+
+def jobs(service: Service, source: Database | None, target: Database | None) -> Iterator[Job]:
+    settings = service.settings
+    yield Job(
+        "reoptimize",
+        max(0.01, min(settings.reoptimize.poll_seconds, settings.reoptimize.interval_seconds / 4)),
+        _reoptimize,
+    )
+    yield Job("holds", 0.5, _lapse_holds)
+    yield Job("alerts", 1, _alerts)
+    if settings.forecast.learn:
+        yield Job("forecast", settings.forecast.interval_seconds, _learn)
+    if source is not None:
+        yield Job(
+            "feed",
+            settings.feed.poll_seconds,
+            lambda fenced, stopping: _follow(fenced, source, stopping),
+            "feed",
+        )
+        yield Job(
+            "reconcile",
+            settings.feed.reconcile_seconds,
+            lambda fenced, stopping: _reconcile(fenced, source, stopping),
+        )
+    if target is not None:
+        yield Job(
+            "writeback",
+            settings.writeback.poll_seconds,
+            lambda fenced, _: WriteBack(fenced, target).poll,
+            "writeback",
+        )
+
+
+def _reoptimize(service: Service, stopping: Stopping) -> Poll:
+    def poll() -> bool:
+        started = time.monotonic()
+        counts = Counter(
+            reoptimizing.reoptimize(service, reoptimizing.due_ids(service), stopping=stopping).values()
+        )
+        if counts:
+            summary = ", ".join(f"{count} {outcome}" for outcome, count in sorted(counts.items()))
+            level = logging.DEBUG if set(counts) <= {"unchanged", "frozen"} else logging.INFO
+            log.log(level, "re-optimised in %.2f s: %s", time.monotonic() - started, summary)
+        return not counts["failed"]
+
+    return poll
+
+
+def _lapse_holds(service: Service, _: Stopping) -> Poll:
+    """Expired holds have already stopped counting. This puts them in the journal, for those who follow it."""
+
+    def poll() -> bool:
+        with service.database.snapshot() as connection:
+            ids = queries.lapsing_ids(connection, service.clock())
+        for chunk in queries.chunks(ids):
+            service.write([Lapse(key) for key in chunk])
+        return True
+
+    return poll
+
+
+def _alerts(service: Service, _: Stopping) -> Poll:
+    watcher, settings = Watcher(service), service.settings
+    unused = (() if settings.feed.url else ("feed", "set_aside", "drift")) + (
+        () if settings.writes_back else ("writeback",)
+    )
+    alerts.settle(service, unused, {})
+
+    def poll() -> bool:
+        alerts.check_resources(service, watcher)
+        return watcher.caught_up
+
+    return poll
+
+
+def _learn(service: Service, stopping: Stopping) -> Poll:
+    def poll() -> bool:
+        for each in learning.refresh(service, stopping=stopping):
+            if each["opened"] or each["refreshed"] or each["carried"]:
+                log.info(
+                    "series {series!r}: {opened} opened, {refreshed} refreshed, {carried} carried in".format_map(
+                        each
+                    )
+                )
+        return True
+
+    return poll
+
+
+def _follow(service: Service, source: Database, stopping: Stopping) -> Poll:
+    follower, table = Follower(service, source), service.settings.feed.table
+
+    def poll() -> bool:
+        caught_up = follower.poll(stopping)
+        with service.database.snapshot() as connection:
+            count = feed_rows.count_set_aside(connection, table)
+        message = f"{count} rows could not be applied; `bookctl feed list` says why"
+        alerts.settle(service, ["set_aside"], {("set_aside", table): message} if count else {})
+        return caught_up
+
+    return poll
+
+
+def _reconcile(service: Service, source: Database, stopping: Stopping) -> Poll:
+    def poll() -> bool:
+        found = drift(service, source)
+        if found:
+            # Rows on their way through the feed look like drift for a moment.
+            for _ in range(10 * _SETTLE_SECONDS):
+                if stopping():
+                    return False
+                time.sleep(0.1)
+            before = {each["resource"]: each["source"] - each["controller"] for each in found}
+            found = [
+                each
+                for each in drift(service, source)
+                if before.get(each["resource"]) == each["source"] - each["controller"]
+            ]
+        message = "the reservation system holds {source} units, and the controller {controller}"
+        alerts.settle(
+            service, ["drift"], {("drift", each["resource"]): message.format_map(each) for each in found}
+        )
+        return True
+
+    return poll

@@ -1,0 +1,150 @@
+"""Apply a followed table's rows, each exactly once: a row's mark commits with what it did."""
+
+import hashlib
+import logging
+from collections.abc import Callable
+from typing import Any
+
+from sqlalchemy import Connection
+
+from controller.errors import InvalidInput
+from controller.feed.cursors import Gaps, Scan
+from controller.feed.facts import COLUMNS, Facts
+from controller.inventory.commands import Booking, Cancel, Record
+from controller.inventory.units import SECOND
+from controller.service.core import Service
+from controller.store import feed_rows, queries
+from controller.store.database import Database
+from controller.store.feed_rows import Mark
+from controller.store.foreign import Row, Source
+
+log = logging.getLogger(__name__)
+
+RETRY_SECONDS = 60
+_RETRIES_AT_ONCE = 1000
+_PAGES_AT_ONCE = 10
+
+
+def open_source(service: Service, database: Database) -> Source:
+    feed = service.settings.feed
+    return Source(database, feed.table, feed.columns, *COLUMNS[feed.mode])
+
+
+def row_id(value: object) -> str:
+    text = str(value)
+    return (
+        text if len(text) <= 128 and text.isprintable() else hashlib.sha256(ascii(text).encode()).hexdigest()
+    )
+
+
+class Follower:
+    """It keeps its place in memory, so make a new one after any failure: the marks will give the place again."""
+
+    def __init__(self, service: Service, database: Database) -> None:
+        self._service, self._feed = service, service.settings.feed
+        self._source, self._facts = open_source(service, database), Facts(service.settings)
+        self._cursor: Gaps | Scan | None = None
+
+    def _open_cursor(self) -> Gaps | Scan | None:
+        if not (first := self._source.after(None, 1)):
+            return None
+        if self._feed.mode == "rows" or type(first[0]["id"]) is not int:
+            return Scan(self._source, "updated_at" if self._feed.mode == "rows" else "time")
+        with self._service.database.snapshot() as connection:
+            return Gaps(
+                self._source,
+                [
+                    int(key)
+                    for key in feed_rows.ids(connection, self._feed.table)
+                    if key.lstrip("-").isdigit()
+                ],
+            )
+
+    def poll(self, stopping: Callable[[], bool] = lambda: False) -> bool:
+        """Returns whether it has caught up."""
+        self._cursor = cursor = self._cursor or self._open_cursor()
+        if cursor is None:
+            return True
+        for _ in range(_PAGES_AT_ONCE):
+            rows = cursor.fetch()
+            self._apply(rows)
+            cursor.done(rows)
+            if cursor.caught_up or stopping():
+                break
+        self._retry()
+        return cursor.caught_up
+
+    def _retry(self) -> None:
+        service, feed = self._service, self._feed.table
+        with service.database.snapshot() as connection:
+            due = feed_rows.set_aside(connection, feed, service.clock(), _RETRIES_AT_ONCE)
+        if due:
+            rows = self._source.with_keys(list(due))
+            self._apply(rows, retrying=True)
+            if deleted := due.keys() - {row_id(row[self._source.key]) for row in rows}:
+                service.database.transact(lambda connection: feed_rows.forget(connection, feed, deleted))
+
+    def _digest(self, row: Row) -> str:
+        """An event applies once, whatever becomes of its row; a reservation, once for each state."""
+        return (
+            ""
+            if self._feed.mode == "events"
+            else hashlib.blake2b(repr(sorted(row.items())).encode(), digest_size=12).hexdigest()
+        )
+
+    def _apply(self, rows: list[Row], *, retrying: bool = False) -> None:
+        for chunk in queries.chunks(rows):
+            by_id = {row_id(row[self._source.key]): row for row in chunk}
+            with self._service.database.snapshot() as connection:
+                known = feed_rows.marks(connection, self._feed.table, by_id)
+            fresh = {
+                key: row
+                for key, row in by_id.items()
+                if (mark := known.get(key)) is None
+                or mark.digest != self._digest(row)
+                or (retrying and mark.reason)
+            }
+            if fresh:
+                self._write(fresh, {key: known[key] for key in fresh if key in known})
+
+    def _write(self, rows: dict[str, Row], known: dict[str, Mark]) -> None:
+        service, feed = self._service, self._feed.table
+        commands: dict[str, Record | Cancel] = {}
+        outcomes: dict[str, Any] = {}
+        for key, row in rows.items():
+            try:
+                commands[key] = self._facts.command(row)
+            except InvalidInput as error:
+                outcomes[key] = error
+        # Ids in no order may put a cancellation before its booking.
+        keys = sorted(
+            commands, key=lambda key: isinstance(commands[key], Cancel) and not isinstance(self._cursor, Gaps)
+        )
+
+        def mark(connection: Connection, answers: list[Any]) -> None:
+            # Only a retry of a commit whose outcome was lost, or a second follower, could find them changed.
+            if feed_rows.marks(connection, feed, rows).keys() != known.keys():
+                raise InvalidInput("another process is applying the same rows")
+            outcomes.update(zip(keys, answers, strict=True))
+            feed_rows.mark(
+                connection, feed, {key: self._mark(row, outcomes[key]) for key, row in rows.items()}
+            )
+
+        service.write([commands[key] for key in keys], also=mark)
+        for key, outcome in outcomes.items():
+            if isinstance(outcome, InvalidInput) and (key not in known or known[key].problem != str(outcome)):
+                log.warning("feed row %r is set aside: %s", key, outcome)
+            elif isinstance(outcome, Booking) and outcome.past_limit:
+                log.warning(
+                    "alert: feed booking %r on %r went past a limit (%s)",
+                    outcome.request.id,
+                    outcome.resources[0],
+                    outcome.past_limit,
+                )
+
+    def _mark(self, row: Row, outcome: object) -> Mark:
+        if not isinstance(outcome, InvalidInput):
+            return Mark(self._digest(row))
+        # A cancellation may only be ahead of a booking that is still to commit.
+        wait = 0 if outcome.reason == "unknown_booking" else RETRY_SECONDS * SECOND
+        return Mark(self._digest(row), self._service.clock() + wait, outcome.reason, str(outcome))

@@ -1,0 +1,56 @@
+"""Count the followed table afresh, and compare each resource's units with the controller's."""
+
+from collections import Counter
+
+from controller.documents.responses import Drift
+from controller.errors import InvalidInput
+from controller.feed.cursors import SCAN_ROWS
+from controller.feed.facts import Facts
+from controller.feed.following import open_source
+from controller.inventory.commands import Book, Cancel
+from controller.inventory.overrides import Selection
+from controller.service.core import Service
+from controller.store import queries
+from controller.store.database import Database
+
+
+def _held_at_source(service: Service, database: Database) -> list[tuple[Book, int]]:
+    source, facts = open_source(service, database), Facts(service.settings)
+    requests: dict[str, Book] = {}
+    given_back: Counter[str] = Counter()
+    after = None
+    while rows := source.after(after, SCAN_ROWS):
+        after = rows[-1][source.key]
+        for row in rows:
+            try:
+                fact = facts.command(row)
+            except InvalidInput:
+                continue  # The follower has set it aside, which raises an alert of its own.
+            if isinstance(fact, Cancel):
+                given_back[fact.booking] += fact.quantity or 2**31
+            elif not fact.ended:
+                requests[fact.request.id] = fact.request
+    return [
+        (request, units)
+        for key, request in requests.items()
+        if (units := request.quantity - given_back[key]) > 0
+    ]
+
+
+def drift(service: Service, database: Database) -> list[Drift]:
+    """Over resources yet to depart. Holds are left out, since the source knows nothing of them."""
+    held = _held_at_source(service, database)
+    found: list[Drift] = []
+    with service.database.snapshot() as connection:
+        products = queries.products(connection, {request.product for request, _ in held if request.product})
+        theirs: Counter[str] = Counter()
+        for request, units in held:
+            for leg in (
+                products[request.product].resources if request.product in products else request.resources
+            ):
+                theirs[leg] += units
+        for chunk in queries.chunks(queries.resource_ids(connection, Selection(), departed=False)):
+            for key, resource in queries.resources(connection, chunk).items():
+                if (ours := resource.sold - resource.sales.held) != theirs[key]:
+                    found.append({"resource": key, "source": theirs[key], "controller": ours})
+    return found

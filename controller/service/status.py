@@ -1,0 +1,30 @@
+"""How the scheduled jobs are doing, whichever daemon runs them."""
+
+import json
+
+from sqlalchemy import func, select
+
+from controller.documents.responses import JobStatus, Status
+from controller.documents.views import iso_or_none
+from controller.inventory.units import SECOND
+from controller.service.core import Service
+from controller.store import feed_rows, leases
+from controller.store import tables as t
+
+
+def status(service: Service) -> Status:
+    now, jobs = service.clock(), dict[str, JobStatus]()
+    with service.database.snapshot() as connection:
+        for name, row in sorted(leases.holders(connection).items()):
+            report = json.loads(row.report)
+            caught_up_at = report.get("caught_up_at")
+            jobs[name] = {
+                "holder": row.holder if leases.is_alive(row.holder, row.expires_at, now) else None,
+                "caught_up_at": iso_or_none(caught_up_at),
+                "lag_seconds": None if caught_up_at is None else max(0, now - caught_up_at) / SECOND,
+                "error": report.get("error"),
+            }
+        counts = connection.execute(select(t.alerts.c.kind, func.count()).group_by(t.alerts.c.kind))
+        alerts = dict(counts.all())
+        set_aside = feed_rows.count_set_aside(connection, service.settings.feed.table)
+    return {"shadow": service.settings.shadow, "jobs": jobs, "alerts": alerts, "set_aside": set_aside}

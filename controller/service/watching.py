@@ -1,0 +1,47 @@
+"""Which resources may have changed since a job last looked."""
+
+from collections.abc import Iterator
+
+from controller.inventory.resource import Resource
+from controller.inventory.units import SECOND, Instant
+from controller.service.core import Service
+from controller.store import queries
+
+ROUND_SECONDS = 30
+"""Some things move with the clock alone, so every resource on sale is also looked at in rounds this far apart."""
+
+_FIRST_ROUND_CHUNKS = 4
+
+
+class Watcher:
+    def __init__(self, service: Service) -> None:
+        self._service = service
+        self._seq: int | None = None
+        self._looked_at = self._round_began = service.clock()
+        self._round: list[str] = []
+        self.caught_up = False
+
+    def changes(self) -> Iterator[tuple[list[Resource], int, Instant]]:
+        """Chunks of resources, each with the journal's length and the time at which it was read."""
+        service = self._service
+        began = service.clock()
+        with service.database.snapshot() as connection:
+            length = queries.journal_length(connection)
+            if self._seq is None:
+                changed, self._round = set(), queries.watched_ids(connection, None)[::-1]
+            else:
+                # A run that changes no limit is not in the journal, but may move the bid price.
+                changed = queries.changed_ids(connection, self._seq, self._looked_at - SECOND)
+                if not self._round and began - self._round_began > ROUND_SECONDS * SECOND:
+                    self._round, self._round_began = queries.watched_ids(connection, began)[::-1], began
+        size = queries.CHUNK * (1 if self.caught_up else _FIRST_ROUND_CHUNKS)
+        for chunk in queries.chunks(
+            [*sorted(changed), *(key for key in self._round[-size:] if key not in changed)]
+        ):
+            with service.database.snapshot() as connection:
+                version, resources = queries.journal_length(connection), queries.resources(connection, chunk)
+            now = service.clock()
+            yield [resource.at(now) for resource in resources.values()], version, now
+        del self._round[-size:]
+        self._seq, self._looked_at = length, began
+        self.caught_up |= not self._round
