@@ -272,7 +272,9 @@ def settings_text(settings: Settings, series: list[str]) -> str:
         return f"\n[{name}]\n" + "".join(lines)
 
     text = "# The settings of a backtest. With its history imported, the daemon runs what was tested.\n"
+    text += "# Add your database_url and other connections, which may hold passwords and so are not copied.\n"
     text += f"timezone = {json.dumps(settings.timezone)}\n"
+    text += table("files", settings.files.model_dump())
     text += table("reoptimize", settings.reoptimize.model_dump(exclude={"poll_seconds"}))
     for name in series:
         own = settings.series[name]

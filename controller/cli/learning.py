@@ -1,5 +1,6 @@
 """Commands that learn from history."""
 
+from io import StringIO
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -55,7 +56,13 @@ def import_history(
     counts = (
         "{rows:,} rows: {added:,} added, {updated:,} updated, {unchanged:,} unchanged, {left_out:,} left out"
     )
-    run.emit(result, lambda _: say(counts.format_map(result)))
+    each = "{series}: {opened:,} resources opened, {refreshed:,} refreshed, {carried:,} bookings carried in"
+
+    def tell(_: object) -> None:
+        for line in (counts.format_map(result), *map(each.format_map, result["series"])):
+            say(line)
+
+    run.emit(result, tell)
 
 
 @command(app)
@@ -126,10 +133,10 @@ def backtest(
         test = Backtest(file, general, start, series)
         flags = {"capacity": capacity, "denied_cost": denied_cost, "method": method}
         settings = test.with_defaults(run.settings(series=dict.fromkeys(test.series, flags)))
-        if write_settings is not None:
-            with replacing(write_settings, [reservations, run.config]) as out:
-                out.write(settings_text(settings, test.series))
-        result = test.run(settings, progress)
+        # Opened first, so that a bad path is refused at once; it appears only if the test succeeds.
+        with replacing(write_settings, [reservations, run.config]) if write_settings else StringIO() as out:
+            out.write(settings_text(settings, test.series))
+            result = test.run(settings, progress)
     if decisions is not None:
         with replacing(decisions, [reservations]) as out:
             write_rows(out, Decision._fields, test.decisions)

@@ -17,7 +17,7 @@ from controller.errors import InvalidInput
 from controller.files.mapping import DATES, NUMBERS, Mapping, shipped_mappings
 from controller.files.table import Cells, Layout, Reading, RowError, Source, Table
 from controller.inventory.reservations import Reservation, Status
-from controller.inventory.units import to_instant
+from controller.inventory.units import DAY, to_instant
 
 COLUMNS = ("booking", "series", "booked_at", "starts_at", *NUMBERS, "class", "segment", "status", "status_at")
 LAYOUT = Layout("reservations", COLUMNS[:4], COLUMNS[4:], NUMBERS, DATES)
@@ -25,6 +25,7 @@ LAYOUT = Layout("reservations", COLUMNS[:4], COLUMNS[4:], NUMBERS, DATES)
 _EMPTY = ("NULL", "\\N")
 _SPELLINGS = {"canceled": "cancelled", "noshow": "no_show"}
 _ROWS_NAMED = 5
+_LONGEST_LEAD = 3653 * DAY
 _VALUES = re.compile(r", (not|but is) .*|: '.*|'.*'")
 
 
@@ -49,9 +50,8 @@ class Reservations:
             except RowError as fault:
                 self.faults.append(fault)
         self.count = len(found) + len(self.faults)
-        self.rows = self._once_each(
-            found if self._mapping is None or self._mapping.has_ids else _with_ids(found)
-        )
+        self.ids_are_made_up = self._mapping is not None and not self._mapping.has_ids
+        self.rows = self._once_each(_with_ids(found) if self.ids_are_made_up else found)
         if self._mapping and self._mapping.shuffle:
             self.rows.sort(key=lambda each: _digest(each.booking))
         if not self.rows:
@@ -113,6 +113,8 @@ class Reservations:
         )
         if reservation.booked_at > self._end_of(starts):
             raise table.error(row, "booked_at", "is after starts_at")
+        if reservation.starts_at - reservation.booked_at > _LONGEST_LEAD:
+            raise table.error(row, "starts_at", "is over 10 years after booked_at")
         if (
             changed is not None
             and reservation.left_at is not None

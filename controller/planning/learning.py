@@ -61,12 +61,7 @@ class Refresh:
     def _by_class(self, known: Records | None) -> bool:
         if self._latest:
             return bool(self._latest.classes)
-        requests = known.requests if known else None
-        return (
-            requests is not None
-            and requests.day.size > 0
-            and bool((requests.fare_class >= 0).all() and (requests.nights == 1).all())
-        )
+        return known is not None and has_classes(known.requests)
 
     def wanted(self, known: Records | None = None, *, force: bool = False) -> list[_Date]:
         """The resources whose forecasts are due. Those far off change slowly, and rest for longer."""
@@ -119,6 +114,8 @@ class Refresh:
         weekdays = set((days % 7).tolist()) if days.size and np.ptp(days) >= 13 else set(range(7))
         if self._latest and self._latest.departs_at:
             return to_datetime(self._latest.departs_at).astimezone(self._zone).time(), weekdays
+        if known and known.requests.day.size and (seconds := round(known.requests.closes.max() % 1 * 86_400)):
+            return time(seconds // 3600, seconds // 60 % 60, seconds % 60), weekdays
         return END_OF_DAY, weekdays
 
     def commands(
@@ -207,6 +204,13 @@ _INHERITED = (
     *("cancel_rate", "cancel_rates", "denied_cost", "max_denied_chance", "max_denied_share"),
 )
 _CLASS_FIELDS = ("fare", "cost", "limit", "buy_up", "advance_days")
+
+
+def has_classes(requests: Requests) -> bool:
+    """Whether they are for departures with classes, rather than stays. A few blank classes are a slip."""
+    return requests.day.size > 0 and bool(
+        (requests.fare_class >= 0).mean() >= 0.9 and (requests.nights == 1).all()
+    )
 
 
 def _wants_forecasts(definition: Definition) -> bool:

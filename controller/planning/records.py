@@ -16,6 +16,8 @@ END_OF_DAY = time(23, 59, 59)
 
 _EPOCH = date(1970, 1, 1)
 _HALF_HOUR = 1800 * SECOND
+_STRAY_DAYS = 21
+_STRAY_SHARE = 0.02
 
 
 def local_days(instants: ArrayLike, zone: tzinfo) -> Floats:
@@ -105,8 +107,17 @@ class Records:
 
 def watch_over(requests: Requests) -> Watch:
     """What an export covers: it has nothing booked after it was made, and may stop at some arrival date."""
-    return Watch(
-        float(np.floor(requests.booked.min())),
-        float(np.floor(requests.booked.max())) + 1,
-        float(requests.day.max()),
+    first, last = _bulk(np.floor(requests.booked))
+    return Watch(first, last + 1, float(requests.day.max()), _bulk(requests.day.astype(float))[0])
+
+
+def _bulk(days: Floats) -> tuple[float, float]:
+    """The first and last, but for a few strays, which would make the gap to them look like a time of no demand."""
+    days = np.sort(days)
+    breaks = np.flatnonzero(np.diff(days) > _STRAY_DAYS) + 1
+    few = _STRAY_SHARE * days.size
+    first, end = (
+        breaks[breaks <= few].max(initial=0),
+        breaks[breaks >= days.size - few].min(initial=days.size),
     )
+    return float(days[first]), float(days[end - 1])

@@ -8,6 +8,7 @@ from controller.inventory.commands import (
     Cancel,
     CatalogueCommand,
     Define,
+    Record,
     ReportFailure,
     SchedulerCommand,
     SetOverride,
@@ -21,7 +22,7 @@ from controller.planning.plan import plan
 
 
 def rehearse(
-    ledger: Ledger, commands: Sequence[CatalogueCommand | Book | Cancel], now: Instant
+    ledger: Ledger, commands: Sequence[CatalogueCommand | Book | Cancel | Record], now: Instant
 ) -> tuple[list[object], list[SchedulerCommand]]:
     """Apply the commands and the new limits that follow. Returns the answers, and the limits' commands."""
     answers = []

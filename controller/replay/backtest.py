@@ -18,7 +18,7 @@ from controller.inventory.products import nights_of
 from controller.inventory.reservations import Reservation
 from controller.inventory.resource import Resource
 from controller.inventory.units import Instant, to_instant, to_number
-from controller.planning.learning import Refresh
+from controller.planning.learning import Refresh, has_classes
 from controller.planning.records import Records, date_of, instant_on, local_day, local_days, watch_over
 from controller.replay.measures import Outcome, Season, outcomes, rom
 from controller.replay.player import Player
@@ -145,6 +145,12 @@ class _SeriesRun:
                 else:
                     self._book(player, at)
             yield
+        opened = self._player.ledger.resources.values() if self._player else ()
+        if has_classes(self._records.requests) and not any(each.definition.classes for each in opened):
+            self.notes.add(
+                f"{self.name}: nothing had departed by the first request, so it was tested by price, while an"
+                " import would control it by class; give a later --from"
+            )
 
     def _refresh(self, day: int) -> Player:
         now, known = instant_on(day, time(), self._zone), self._records.known_at(day)

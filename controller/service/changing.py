@@ -22,8 +22,6 @@ from controller.documents.responses import (
 from controller.files.inventory import Inventory
 from controller.forecast.curves import Curve
 from controller.inventory.commands import (
-    Book,
-    Cancel,
     CatalogueCommand,
     Define,
     LiftOverride,
@@ -37,7 +35,7 @@ from controller.inventory.resource import Resource
 from controller.inventory.units import Instant
 from controller.planning.checks import input_warnings
 from controller.planning.rehearse import rehearse
-from controller.service import reading, reoptimizing
+from controller.service import carrying, reading, reoptimizing
 from controller.service.core import Service
 from controller.store import networks
 from controller.store.loading import load_ledger
@@ -55,7 +53,7 @@ class _Changed:
 
 
 def change(
-    service: Service, commands: Sequence[CatalogueCommand | Book | Cancel], *, dry_run: bool = False
+    service: Service, commands: Sequence[CatalogueCommand | carrying.Fact], *, dry_run: bool = False
 ) -> _Changed:
     """Rehearse on a snapshot, so that solving holds no lock; then commit the commands with their limits."""
     with service.database.snapshot() as connection:
@@ -105,8 +103,9 @@ def _warnings(changed: _Changed, resource_id: str) -> list[str]:
 def load(service: Service, inventory: Inventory, forced: Mapping[str, object] = {}) -> LoadResult:
     commands = inventory.commands(service.clock(), forced)
     with inventory.naming_rows():
-        changed = change(service, commands)
-    counts = Counter(changed.answers)
+        changed = change(service, [*commands, *carrying.onto_new(service, commands)])
+    answers = changed.answers[: len(commands)]
+    counts = Counter(answers)
     ids = [command.change.id for command in commands if isinstance(command, Define)]
     warnings = views.summarise_warnings((key, _warnings(changed, key)) for key in ids)
     return {
@@ -114,14 +113,15 @@ def load(service: Service, inventory: Inventory, forced: Mapping[str, object] = 
         "updated": counts["updated"],
         "unchanged": counts["unchanged"],
         "curves": len(inventory.curves),
-        "products": changed.answers[-1] if isinstance(commands[-1], SetProducts) else 0,
+        "products": answers[-1] if isinstance(commands[-1], SetProducts) else 0,
         "warnings": inventory.warnings + warnings,
     }
 
 
 def define(service: Service, revision: Change) -> tuple[ResourceDocument, bool]:
     """Returns the resource, and whether it is new."""
-    changed = change(service, [Define(revision, service.clock())])
+    commands = [Define(revision, service.clock())]
+    changed = change(service, [*commands, *carrying.onto_new(service, commands)])
     resource = changed.resources[revision.id]
     document = views.resource_document(resource, changed.now)
     document["warnings"] = _warnings(changed, revision.id)

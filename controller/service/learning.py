@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Callable
 from dataclasses import asdict, replace
-from datetime import time
 
 import numpy as np
 
@@ -14,15 +13,15 @@ from controller.errors import InvalidInput, NotFound
 from controller.files.reservations import Reservations
 from controller.forecast.accuracy import WEEKS_TRIED, accuracy
 from controller.forecast.history import Requests
-from controller.inventory.commands import Book, Cancel, Define
-from controller.inventory.products import nights_of
-from controller.inventory.units import DAY, Instant
+from controller.inventory.commands import Define
+from controller.inventory.units import Instant
 from controller.planning.learning import Refresh
-from controller.planning.records import Records, date_of, instant_on, local_day
+from controller.planning.records import Records, local_day
 from controller.service import changing
+from controller.service.carrying import News, carry
 from controller.service.core import Progress, Service, no_progress
 from controller.service.recalling import recall
-from controller.store import history, queries
+from controller.store import history
 
 log = logging.getLogger(__name__)
 
@@ -30,11 +29,18 @@ _SERIES_BORROWED = 10
 
 
 def import_history(service: Service, file: Reservations) -> ImportResult:
-    counts = service.database.transact(
+    counts, reinstated = service.database.transact(
         lambda connection: history.save(connection, file.rows, service.clock()), idle_seconds=60
     )
-    news = bool(counts["added"] or counts["updated"])
-    refreshed = [_refresh(service, name, force=news) for name in sorted({row.series for row in file.rows})]
+    changed, news = (
+        bool(counts["added"] or counts["updated"]),
+        News({row.booking for row in file.rows}, reinstated),
+    )
+    names = sorted({row.series for row in file.rows})
+    refreshed = [_refresh(service, name, force=changed, news=news) for name in names]
+    warnings = [f"{each['series']}: {note}" for each in refreshed for note in each["notes"]]
+    if file.ids_are_made_up and counts["unchanged"] and any(each["carried"] for each in refreshed):
+        warnings.append("the mapping has no `booking`, so one amended since the last import now counts twice")
     return {
         "rows": file.count,
         "added": counts["added"],
@@ -43,8 +49,7 @@ def import_history(service: Service, file: Reservations) -> ImportResult:
         "left_out": len(file.faults),
         "unusable": file.unusable(),
         "series": refreshed,
-        "warnings": file.warnings
-        + [f"{each['series']}: {note}" for each in refreshed for note in each["notes"]],
+        "warnings": file.warnings + warnings,
     }
 
 
@@ -84,7 +89,7 @@ def refresh(
     return results
 
 
-def _refresh(service: Service, series: str, *, force: bool) -> RefreshResult:
+def _refresh(service: Service, series: str, *, force: bool, news: News | None = None) -> RefreshResult:
     now, plan = service.clock(), service.settings.plan_for(series)
     with service.database.snapshot() as connection:
         coming = history.resources(connection, series, now)
@@ -97,66 +102,18 @@ def _refresh(service: Service, series: str, *, force: bool) -> RefreshResult:
         )
         commands = Refresh(plan, resources, now, service.zone).commands(known, force=force, borrowed=borrowed)
 
-    existing = {resource.id for resource in coming}
-    on_sale = {r.id for r in coming if r.on_sale(now)} | {command.change.id for command in commands}
-    facts, notes = _facts(service, series, on_sale, now) if on_sale else ([], [])
-    # Together, so that no night is ever on sale without the bookings that it already has.
-    if commands or facts:
-        changing.change(service, [*commands, *facts])
-    notes += {note: None for command in commands for note in command.change.settings["learned"].notes}
-    opened = len(on_sale - existing)
+    carried = carry(service, series, commands, now, news)
+    if commands or carried.facts:
+        changing.change(service, [*commands, *carried.facts])
+    learned = {note: None for command in commands for note in command.change.settings["learned"].notes}
+    opened = len({command.change.id for command in commands} - {resource.id for resource in coming})
     return {
         "series": series,
         "opened": opened,
         "refreshed": len(commands) - opened,
-        "carried": len(facts),
-        "notes": notes,
+        "carried": len(carried.facts),
+        "notes": [*carried.notes, *learned],
     }
-
-
-def _facts(
-    service: Service, series: str, on_sale: set[str], now: Instant
-) -> tuple[list[Book | Cancel], list[str]]:
-    """Imported bookings that take units still on sale, and their cancellations."""
-    with service.database.snapshot() as connection:
-        since = instant_on(local_day(now, service.zone), time(), service.zone) - values.MAX_LEGS * DAY
-        rows = [
-            row
-            for row in history.reservations(connection, series, now, since)
-            if row.starts_at + (row.nights + 1) * DAY > now
-        ]
-        booked = queries.bookings(connection, [row.booking for row in rows])
-    facts: list[Book | Cancel] = []
-    moved = []
-    for row in rows:
-        nights = nights_of(series, date_of(local_day(row.starts_at, service.zone)), row.nights)
-        legs = tuple(night for night in nights if night in on_sale)
-        if (known := booked.get(row.booking)) is None:
-            if legs and row.left_at is None:
-                price = None if row.price is None else row.price * len(legs) // row.nights
-                facts.append(
-                    Book(
-                        row.booking,
-                        legs,
-                        row.fare_class,
-                        row.quantity,
-                        price,
-                        segment=row.segment,
-                        is_fact=True,
-                        any_class=True,
-                        made_at=row.booked_at,
-                    )
-                )
-        elif row.left_at is not None:
-            facts += [Cancel(row.booking, no_show=row.status == "no_show")] if known.remaining else []
-        elif (set(legs), row.quantity) != (on_sale.intersection(known.resources), known.remaining) and legs:
-            moved.append(row.booking)
-    problem = (
-        f"{len(moved)} imported bookings, such as {moved[0]!r}, differ from those held under their ids"
-        if moved
-        else ""
-    )
-    return facts, [problem] if problem else []
 
 
 def _pooled(service: Service, series: str, own: Records, now: Instant) -> Records | None:

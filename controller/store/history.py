@@ -24,14 +24,16 @@ _history = t.history.c
 _KEYS: Any = bindparam("keys", expanding=True)
 
 
-def save(connection: Connection, reservations: Iterable[Reservation], now: Instant) -> Counter[str]:
-    """Returns how many were added, updated and unchanged."""
+def save(
+    connection: Connection, reservations: Iterable[Reservation], now: Instant
+) -> tuple[Counter[str], set[str]]:
+    """Returns how many were added, updated and unchanged, and the bookings that are no longer cancelled."""
     queries.take_lock(connection, "catalogue")
     by_series: dict[str, dict[str, Reservation]] = defaultdict(dict)
     for each in reservations:
         by_series[each.series][each.booking] = each
     total: Counter[str] = Counter()
-    imports = []
+    imports, reinstated = [], set()
     for series, given in by_series.items():
         found = queries.by_keys(
             connection, select(t.history).where(_history.series == series, _history.booking.in_(_KEYS)), given
@@ -39,6 +41,9 @@ def save(connection: Connection, reservations: Iterable[Reservation], now: Insta
         stored = {row.booking: _reservation.decode(row.reservation) for row in found}
         new = [each for key, each in given.items() if key not in stored]
         changed = [each for key, each in given.items() if stored.get(key, each) != each]
+        reinstated |= {
+            e.booking for e in changed if e.left_at is None and stored[e.booking].left_at is not None
+        }
         for chunk in queries.chunks(changed):
             keys = [each.booking for each in chunk]
             connection.execute(
@@ -49,7 +54,7 @@ def save(connection: Connection, reservations: Iterable[Reservation], now: Insta
         total.update(added=len(new), updated=len(changed), unchanged=len(given) - len(new) - len(changed))
         imports += [HistoryImported(now, series, len(new), len(changed))] if new or changed else []
     append(connection, imports)
-    return total
+    return total, reinstated
 
 
 def _values(each: Reservation) -> rows.Values:
@@ -59,6 +64,19 @@ def _values(each: Reservation) -> rows.Values:
         "starts_at": each.starts_at,
         "reservation": json.encode(each).decode(),
     }
+
+
+def series_imported(connection: Connection) -> set[str]:
+    return set(connection.scalars(select(_history.series).distinct()))
+
+
+def departures(connection: Connection, series: str, since: Instant) -> dict[str, tuple[Instant, bool]]:
+    """When each resource leaves, and whether it has been closed."""
+    column = t.resources.c
+    statement = select(column.id, column.departs_at, column.departed).where(
+        column.series == series, column.departs_at >= since
+    )
+    return {row.id: (row.departs_at, row.departed) for row in connection.execute(statement)}
 
 
 def series_with_a_past(connection: Connection) -> set[str]:
