@@ -7,7 +7,7 @@ import pytest
 from sqlalchemy import NullPool, create_engine, text
 
 from controller import Controller, InvalidInput
-from controller.feed import cursors
+from controller.feed import cursors, following
 from controller.feed.following import Follower
 from controller.service.core import Service
 from controller.settings import load_settings
@@ -71,7 +71,9 @@ def test_a_fact_is_recorded_past_a_limit_and_raises_alerts(live, follow, databas
         ("oversold", "R"),
         ("past_limit", "R"),
     }
-    assert live.verify()["ok"]
+    append(database_url, (2, "cancel", "a", None, None, None))
+    follow().poll()
+    assert (bookctl_json("alerts")["alerts"], live.verify()["ok"]) == ([], True)
 
 
 def test_a_booking_seen_both_ways_counts_once(live, follow, database_url):
@@ -119,7 +121,7 @@ def test_a_bad_row_is_set_aside_blocks_nothing_and_can_be_retried(live, follow, 
 
 
 def test_rows_that_change_are_followed_through_a_mapping(live, follow, database_url, monkeypatch):
-    monkeypatch.setattr(cursors, "SCAN_ROWS", 2)
+    monkeypatch.setattr(cursors, "PAGE", 2)
     monkeypatch.setattr(cursors, "NEWEST_ROWS", 1)
     sql(database_url, f"CREATE TABLE sales ({ROWS.replace('booking', 'res_no').replace('status', 'state')})")
     feed = {
@@ -160,6 +162,103 @@ def test_a_missing_column_is_named(live, follow, database_url):
     sql(database_url, f"CREATE TABLE sales (id int, {EVENTS.replace('booking', 'bookings')})")
     with pytest.raises(InvalidInput, match="no column 'booking'; did you mean 'bookings'"):
         follow()
+
+
+def test_a_second_book_event_says_what_the_booking_holds(live, follow, database_url):
+    sql(database_url, f"CREATE TABLE sales (id int PRIMARY KEY, {EVENTS})")
+    live.book("a", "R", "1", quantity=4)
+    follower = follow()
+    story = [
+        ("book", 4, 4),
+        ("cancel", None, 0),
+        ("book", 4, 4),
+        ("book", 1, 1),
+        ("book", 4, 4),
+        ("cancel", 1, 3),
+        ("book", 4, 4),
+    ]
+    for number, (event, quantity, sold) in enumerate(story):
+        append(database_url, (number, event, "a", "R", "1", quantity))
+        follower.poll()
+        assert (live.show("R")["sold"], bookctl_json("feed", "reconcile")["drift"]) == (sold, [])
+    live.change("a", id="fewer", quantity=3)
+    for number, sold in ((10, 3), (11, 2)):
+        append(database_url, (number, "cancel", "a", None, None, 1))
+        follower.poll()
+        assert live.show("R")["sold"] == sold
+    assert live.verify()["ok"]
+
+
+def test_a_retry_does_not_undo_a_later_event_and_a_row_can_be_dismissed(live, follow, database_url):
+    sql(database_url, f"CREATE TABLE sales (id int PRIMARY KEY, {EVENTS})")
+    append(
+        database_url,
+        (1, "book", "a", "Later", "1", 2),
+        (2, "book", "a", "R", "1", 3),
+        (3, "book", "b", "Later", "1", 1),
+    )
+    (follower := follow()).poll()
+    bookctl("feed", "dismiss", 3)
+    live.load(fixed([5], resource="Later", departs_at=FAR_OFF))
+    bookctl("feed", "retry")
+    follower.poll()
+    assert (
+        live.show("R")["sold"],
+        live.show("Later")["sold"],
+        bookctl_json("feed", "list")["set_aside"],
+    ) == (3, 0, [])
+
+
+def test_padded_repeated_blanked_and_archived_rows(live, follow, database_url):
+    sql(database_url, f"CREATE TABLE sales ({ROWS.replace(f'{TEXT} PRIMARY KEY', 'char(9)')})")
+    live.book("a", "R", "1", quantity=2)
+    append(database_url, ("a", "R", "1", 2, None, 1), ("b", "Big", "1", 3, None, 1))
+    append(database_url, ("twice", "R", "1", 1, None, 1), ("twice", "Big", "1", 1, None, 1))
+    (follower := follow(mode="rows")).poll()
+    assert (live.show("R")["sold"], live.show("Big")["sold"]) == (2, 3)
+    assert ["in several rows" in row["problem"] for row in bookctl_json("feed", "list")["set_aside"]] == [
+        True
+    ]
+    live.update("R", departs_at="2020-01-01T00:00")
+    live.run_due()
+    bookctl("archive", "old.jsonl", "--before", "2021-01-01")
+    sql(database_url, "UPDATE sales SET status = 'stayed' WHERE booking = 'a'")
+    sql(database_url, "UPDATE sales SET status = 'cancelled', quantity = 0 WHERE booking = 'b'")
+    follower.poll()
+    assert (live.show("R")["sold"], live.show("Big")["sold"], live.verify()["ok"]) == (2, 0, True)
+
+
+@pytest.mark.parametrize("key", ["bigint", "binary"])
+def test_late_rows_are_found_in_a_round_among_many_pages_and_deletions(
+    live, follow, database_url, monkeypatch, key
+):
+    for name, size in (("PAGE", 6), ("NEWEST_IDS", 3), ("NEWEST_ROWS", 1)):
+        monkeypatch.setattr(cursors, name, size)
+    monkeypatch.setattr(following, "_AHEAD_SECONDS", 0)
+    binary = "bytea" if database_url.startswith("postgres") else "binary(8)"
+    sql(database_url, f"CREATE TABLE sales (id {binary if key == 'binary' else key} PRIMARY KEY, {EVENTS})")
+    dice, follower = random.Random(1), follow()
+    ids = [each.to_bytes(8) if key == "binary" else each - 2**61 for each in dice.sample(range(2**62), 120)]
+    with create_engine(
+        parse_url(database_url), isolation_level="AUTOCOMMIT", poolclass=NullPool
+    ).connect() as connection:
+        for step in range(0, 120, 20):
+            rows = [
+                {
+                    "id": ids[n],
+                    "event": ("book", "cancel")[n % 2],
+                    "booking": f"b{n // 2}",
+                    "units": 3 - 2 * (n % 2),
+                }
+                for n in range(step, step + 20)
+            ]
+            connection.execute(text("DELETE FROM sales WHERE id = :id"), {"id": ids[max(step - 1, 0)]})
+            connection.execute(
+                text("INSERT INTO sales VALUES (:id, :event, :booking, 'Big', '1', :units)"), rows
+            )
+            for _ in range(2 * cursors.POLLS_A_ROUND):
+                follower.poll()
+            assert live.show("Big")["sold"] == step + 20
 
 
 def write_slowly(url, mode, seed):

@@ -5,9 +5,11 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from controller import Controller
+from controller.store.database import Database
 from tests.support import FAR_OFF, bookctl_json, certain, eventually, fixed, inventory, sql
 
 
@@ -87,3 +89,12 @@ def test_a_batch_is_decided_in_order_and_bounded(sqlite_url, start_daemon):
     answers = daemon.http.post("/v1/bookings/batch", json={"bookings": batch}).json()["bookings"]
     assert [answer["status"] for answer in answers] == [201, 404, 201, 201, 409]
     assert daemon.http.post("/v1/bookings/batch", json={"bookings": batch * 201}).status_code == 422
+
+
+@pytest.mark.parametrize("database_url", ["postgresql"], indirect=True)
+def test_a_reader_is_not_kept_waiting_on_a_silent_database(database_url, start_daemon):
+    daemon = start_daemon(database_url)
+    with closing(Database(database_url)) as database, database.snapshot() as blocker:
+        blocker.exec_driver_sql("LOCK TABLE bookctl_resources, bookctl_tokens")
+        assert daemon.http.get("/v1/resources").json()["detail"] == "the database is not answering"
+    eventually(lambda: daemon.http.get("/v1/resources").status_code == 200)

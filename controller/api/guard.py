@@ -1,5 +1,6 @@
 """What a request must pass before it is routed."""
 
+import asyncio
 import time
 
 from fastapi import Response
@@ -23,6 +24,10 @@ def _host_name(authority: str) -> str:
 
 def _too_large() -> Response:
     return problem(413, "body_too_large", f"a body has at most {MAX_BODY_BYTES} bytes")
+
+
+def _database_away() -> Response:
+    return unavailable("unavailable", "the database is not answering")
 
 
 class Guard:
@@ -62,11 +67,30 @@ class Guard:
         async def receive_again() -> Message:
             return pending.pop() if pending else await receive()
 
-        self._others += needed != "book"
-        try:
+        if needed == "book":
             return await self._app(scope, receive_again, send_timed)
+        return await self._watched(scope, receive_again, send_timed)
+
+    async def _watched(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """A thread that waits on a silent database cannot be stopped, but its caller need not wait too."""
+        answering = given_up = False
+
+        async def send_if_wanted(message: Message) -> None:
+            nonlocal answering
+            answering = True
+            if not given_up:
+                await send(message)
+
+        work = asyncio.ensure_future(self._app(scope, receive, send_if_wanted))
+        self._others += 1
+        try:
+            while not (await asyncio.wait([work], timeout=0.25))[0]:
+                if self._access.database_is_away and not answering and not given_up:
+                    given_up = True
+                    await _database_away()(scope, receive, send)
+            work.result()
         finally:
-            self._others -= needed != "book"
+            self._others -= 1
 
     def _check_origin(self, headers: dict[bytes, bytes]) -> Response | None:
         """Keeps web pages open on this machine from reaching an API that asks for no token."""
@@ -103,7 +127,7 @@ class Guard:
             return _too_large()
         if scope["path"] not in _WITHOUT_DATABASE:
             if self._access.database_is_away:
-                return unavailable("unavailable", "the database is not answering")
+                return _database_away()
             if needed != "book" and self._others >= MAX_OTHERS_AT_ONCE:
                 return unavailable("overloaded", f"{MAX_OTHERS_AT_ONCE} requests are already being answered")
         return None

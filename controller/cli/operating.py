@@ -111,6 +111,23 @@ def retry(
 
 
 @command(feed_app)
+def dismiss(
+    run: Invocation,
+    ids: Annotated[list[str] | None, typer.Argument()] = None,
+    every: Annotated[bool, typer.Option("--all", help="Every row that is set aside now.")] = False,
+) -> None:
+    """Give up on rows that were set aside, such as history on resources that you never loaded."""
+    from controller.feed.following import row_id
+    from controller.store import feed_rows
+
+    if bool(ids) == every:
+        raise InvalidInput("give the rows' ids, or --all")
+    feed, only = _feed_table(run), [row_id(each) for each in ids or ()]
+    count = run.service.database.transact(lambda connection: feed_rows.dismiss(connection, feed, only))
+    run.emit({"dismissed": count}, lambda _: say(f"{count:,} rows will not be applied"))
+
+
+@command(feed_app)
 def reconcile(run: Invocation) -> None:
     """Compare each resource's units with the followed table's. Exits 1 on drift."""
     from controller.feed.reconciling import drift

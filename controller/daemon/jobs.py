@@ -96,7 +96,7 @@ def _lapse_holds(service: Service, _: Stopping) -> Poll:
 def _alerts(service: Service, _: Stopping) -> Poll:
     watcher, settings = Watcher(service), service.settings
     unused = (() if settings.feed.url else ("feed", "set_aside", "drift")) + (
-        () if settings.writes_back else ("writeback",)
+        () if settings.writes_back else ("writeback", "not_written")
     )
     alerts.settle(service, unused, {})
 

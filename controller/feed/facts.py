@@ -11,7 +11,7 @@ from controller.inventory.commands import Book, Cancel, Record
 from controller.inventory.products import nights_of
 from controller.inventory.units import to_instant
 from controller.settings import Settings
-from controller.store.foreign import Row
+from controller.store.source import Row, key_text
 
 _TRIP = ("resource", "product", "series", "starts_at", "nights", "class", "quantity", "price", "segment")
 COLUMNS = {
@@ -40,9 +40,18 @@ class Facts:
 
     def _text(self, row: Row, column: str, check: Callable[[Any], Any] = values.name) -> Any:
         # A key may be a number or a UUID there, and CHAR columns come padded.
-        return self._field(
-            row, column, lambda cell: check(str(cell) if column == "booking" else str(cell).strip())
-        )
+        return self._field(row, column, lambda cell: check(key_text(cell).strip()))
+
+    def booking(self, row: Row) -> str:
+        if (booking := self._text(row, "booking")) is None:
+            raise InvalidInput("booking: is required")
+        return str(booking)
+
+    def is_sale(self, row: Row) -> bool:
+        return str(self._cell(row, "event")).strip().lower() == "book"
+
+    def _quantity(self, row: Row) -> Any:
+        return self._field(row, "quantity", lambda cell: values.quantity(_number(cell)))
 
     def _word(self, row: Row, column: str, known: dict[str, str | None]) -> Any:
         word = str(self._cell(row, column)).strip().lower().replace("-", "_").replace(" ", "_")
@@ -53,13 +62,15 @@ class Facts:
 
     def command(self, row: Row) -> Record | Cancel:
         """Raises InvalidInput for a row that cannot be used."""
-        if (booking := self._text(row, "booking")) is None:
-            raise InvalidInput("booking: is required")
-        quantity = self._field(row, "quantity", lambda cell: values.quantity(_number(cell)))
+        if row.get("repeated"):
+            raise InvalidInput(
+                f"{COLUMNS[self._mode][0][0]}: is in several rows; follow a view that gives each its own"
+            )
+        booking = self.booking(row)
         if self._mode == "events":
             if ended := self._word(row, "event", {"book": None, "cancel": "cancel", "no_show": "no_show"}):
-                return Cancel(booking, None, quantity, ended == "no_show", is_fact=True)
-            return Record(self._request(row, booking, quantity, "time"))
+                return Cancel(booking, None, self._quantity(row), ended == "no_show", is_fact=True)
+            return Record(self._request(row, booking, "time"))
         statuses = {
             "booked": None,
             "stayed": None,
@@ -68,9 +79,15 @@ class Facts:
             "no_show": "no_show",
         }
         ended = None if self._cell(row, "status") is None else self._word(row, "status", statuses)
-        return Record(self._request(row, booking, quantity, "booked_at"), ended, is_current=True)
+        try:
+            return Record(self._request(row, booking, "booked_at"), ended, is_current=True)
+        except InvalidInput:
+            if not ended:
+                raise
+        # Some systems blank a row as they cancel it.
+        return Cancel(booking, no_show=ended == "no_show")
 
-    def _request(self, row: Row, booking: str, quantity: int | None, time_column: str) -> Book:
+    def _request(self, row: Row, booking: str, time_column: str) -> Book:
         product = self._text(row, "product")
         resources = () if product else self._text(row, "resource", values.legs)
         if resources is None:
@@ -89,7 +106,7 @@ class Facts:
             booking,
             resources,
             self._text(row, "class"),
-            quantity or 1,
+            self._quantity(row) or 1,
             self._field(row, "price", values.price),
             product,
             self._text(row, "segment"),

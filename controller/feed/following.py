@@ -3,12 +3,14 @@
 import hashlib
 import logging
 from collections.abc import Callable
+from contextlib import suppress
+from operator import itemgetter
 from typing import Any
 
 from sqlalchemy import Connection
 
 from controller.errors import InvalidInput
-from controller.feed.cursors import Gaps, Scan
+from controller.feed.cursors import Appended, Changing
 from controller.feed.facts import COLUMNS, Facts
 from controller.inventory.commands import Booking, Cancel, Record
 from controller.inventory.units import SECOND
@@ -16,13 +18,15 @@ from controller.service.core import Service
 from controller.store import feed_rows, queries
 from controller.store.database import Database
 from controller.store.feed_rows import Mark
-from controller.store.foreign import Row, Source
+from controller.store.source import Row, Source, key_text
 
 log = logging.getLogger(__name__)
 
 RETRY_SECONDS = 60
+_AHEAD_SECONDS = 1
 _RETRIES_AT_ONCE = 1000
 _PAGES_AT_ONCE = 10
+_HASHED = "sha256:"
 
 
 def open_source(service: Service, database: Database) -> Source:
@@ -31,10 +35,18 @@ def open_source(service: Service, database: Database) -> Source:
 
 
 def row_id(value: object) -> str:
-    text = str(value)
-    return (
-        text if len(text) <= 128 and text.isprintable() else hashlib.sha256(ascii(text).encode()).hexdigest()
-    )
+    text = key_text(value)
+    fits = len(text) <= 128 and text.isprintable()
+    return text if fits else _HASHED + hashlib.sha256(ascii(text).encode()).hexdigest()
+
+
+def in_order(rows: list[Row]) -> list[Row]:
+    """Events by whole-number id, or else by time. The sort is stable, so other rows stay as they are."""
+    for column in ("id", "time"):
+        kinds = {type(row.get(column)) for row in rows}
+        if kinds == {int} or (column == "time" and len(kinds - {type(None)}) == len(kinds) == 1):
+            return sorted(rows, key=itemgetter(column))
+    return rows
 
 
 class Follower:
@@ -43,15 +55,15 @@ class Follower:
     def __init__(self, service: Service, database: Database) -> None:
         self._service, self._feed = service, service.settings.feed
         self._source, self._facts = open_source(service, database), Facts(service.settings)
-        self._cursor: Gaps | Scan | None = None
+        self._cursor: Appended | Changing | None = None
 
-    def _open_cursor(self) -> Gaps | Scan | None:
-        if not (first := self._source.after(None, 1)):
+    def _open_cursor(self) -> Appended | Changing | None:
+        if (first := self._source.key_at(None, None, 0)) is None:
             return None
-        if self._feed.mode == "rows" or type(first[0]["id"]) is not int:
-            return Scan(self._source, "updated_at" if self._feed.mode == "rows" else "time")
+        if self._feed.mode == "rows" or type(first) is not int:
+            return Changing(self._source, "updated_at" if self._feed.mode == "rows" else "time")
         with self._service.database.snapshot() as connection:
-            return Gaps(
+            return Appended(
                 self._source,
                 [
                     int(key)
@@ -79,10 +91,34 @@ class Follower:
         with service.database.snapshot() as connection:
             due = feed_rows.set_aside(connection, feed, service.clock(), _RETRIES_AT_ONCE)
         if due:
-            rows = self._source.with_keys(list(due))
+            keys = [key for key in due if not key.startswith(_HASHED)]
+            rows = self._source.with_keys(keys)
+            if outdated := self._outdated(rows):
+                service.database.transact(lambda connection: feed_rows.dismiss(connection, feed, outdated))
             self._apply(rows, retrying=True)
-            if deleted := due.keys() - {row_id(row[self._source.key]) for row in rows}:
+            if deleted := set(keys) - {row_id(row[self._source.key]) for row in rows}:
                 service.database.transact(lambda connection: feed_rows.forget(connection, feed, deleted))
+
+    def _outdated(self, rows: list[Row]) -> list[str]:
+        """Events that must not be applied now, because a later `book` has said what their booking holds."""
+        cells = {}
+        for row in rows if self._feed.mode == "events" else ():
+            with suppress(InvalidInput):
+                cells[self._facts.booking(row)] = row["booking"]
+        with self._service.database.snapshot() as connection:
+            held = queries.bookings(connection, cells)
+        events = in_order(self._source.matching("booking", [cells[key] for key in held]))
+        with self._service.database.snapshot() as connection:
+            marks = feed_rows.marks(connection, self._feed.table, [row_id(row["id"]) for row in events])
+        since_booked: dict[object, list[str]] = {}
+        outdated: list[str] = []
+        for row in events:
+            key = row_id(row["id"])
+            if self._facts.is_sale(row) and (type(row["id"]) is int or row.get("time")):
+                earlier = since_booked.setdefault(row["booking"], [])
+                outdated += earlier if key in marks and not marks[key].reason else ()
+            since_booked.get(row["booking"], []).append(key)
+        return outdated
 
     def _digest(self, row: Row) -> str:
         """An event applies once, whatever becomes of its row; a reservation, once for each state."""
@@ -93,7 +129,7 @@ class Follower:
         )
 
     def _apply(self, rows: list[Row], *, retrying: bool = False) -> None:
-        for chunk in queries.chunks(rows):
+        for chunk in queries.chunks(in_order(rows)):
             by_id = {row_id(row[self._source.key]): row for row in chunk}
             with self._service.database.snapshot() as connection:
                 known = feed_rows.marks(connection, self._feed.table, by_id)
@@ -102,7 +138,7 @@ class Follower:
                 for key, row in by_id.items()
                 if (mark := known.get(key)) is None
                 or mark.digest != self._digest(row)
-                or (retrying and mark.reason)
+                or (retrying and mark.retry_at is not None)
             }
             if fresh:
                 self._write(fresh, {key: known[key] for key in fresh if key in known})
@@ -116,10 +152,7 @@ class Follower:
                 commands[key] = self._facts.command(row)
             except InvalidInput as error:
                 outcomes[key] = error
-        # Ids in no order may put a cancellation before its booking.
-        keys = sorted(
-            commands, key=lambda key: isinstance(commands[key], Cancel) and not isinstance(self._cursor, Gaps)
-        )
+        keys = list(commands)
 
         def mark(connection: Connection, answers: list[Any]) -> None:
             # Only a retry of a commit whose outcome was lost, or a second follower, could find them changed.
@@ -146,5 +179,5 @@ class Follower:
         if not isinstance(outcome, InvalidInput):
             return Mark(self._digest(row))
         # A cancellation may only be ahead of a booking that is still to commit.
-        wait = 0 if outcome.reason == "unknown_booking" else RETRY_SECONDS * SECOND
+        wait = (_AHEAD_SECONDS if outcome.reason == "unknown_booking" else RETRY_SECONDS) * SECOND
         return Mark(self._digest(row), self._service.clock() + wait, outcome.reason, str(outcome))

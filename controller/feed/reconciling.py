@@ -4,37 +4,36 @@ from collections import Counter
 
 from controller.documents.responses import Drift
 from controller.errors import InvalidInput
-from controller.feed.cursors import SCAN_ROWS
+from controller.feed.cursors import PAGE
 from controller.feed.facts import Facts
-from controller.feed.following import open_source
+from controller.feed.following import in_order, open_source
 from controller.inventory.commands import Book, Cancel
 from controller.inventory.overrides import Selection
 from controller.service.core import Service
 from controller.store import queries
 from controller.store.database import Database
+from controller.store.source import Row
 
 
 def _held_at_source(service: Service, database: Database) -> list[tuple[Book, int]]:
     source, facts = open_source(service, database), Facts(service.settings)
+    rows: list[Row] = []
+    while page := source.rows(rows[-1][source.key] if rows else None, limit=PAGE):
+        rows += page
     requests: dict[str, Book] = {}
     given_back: Counter[str] = Counter()
-    after = None
-    while rows := source.after(after, SCAN_ROWS):
-        after = rows[-1][source.key]
-        for row in rows:
-            try:
-                fact = facts.command(row)
-            except InvalidInput:
-                continue  # The follower has set it aside, which raises an alert of its own.
-            if isinstance(fact, Cancel):
-                given_back[fact.booking] += fact.quantity or 2**31
-            elif not fact.ended:
-                requests[fact.request.id] = fact.request
-    return [
-        (request, units)
-        for key, request in requests.items()
-        if (units := request.quantity - given_back[key]) > 0
-    ]
+    for row in in_order(rows):
+        try:
+            fact = facts.command(row)
+        except InvalidInput:
+            continue  # The follower has set it aside, which raises an alert of its own.
+        if isinstance(fact, Cancel):
+            given_back[fact.booking] += fact.quantity or 2**31
+        elif not fact.ended:
+            if fact.request.id in requests:
+                del given_back[fact.request.id]
+            requests[fact.request.id] = fact.request
+    return [(request, max(0, request.quantity - given_back[key])) for key, request in requests.items()]
 
 
 def drift(service: Service, database: Database) -> list[Drift]:

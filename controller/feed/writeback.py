@@ -3,11 +3,14 @@
 from controller.inventory.bid_price import bid_price
 from controller.inventory.resource import Resource
 from controller.inventory.standing import standing
-from controller.inventory.units import Instant, to_decimal
+from controller.inventory.units import SECOND, Instant, to_decimal
+from controller.service import alerts
 from controller.service.core import Service
 from controller.service.watching import Watcher
 from controller.store.database import Database
-from controller.store.foreign import Standing, Target
+from controller.store.target import Standing, Target
+
+_STUCK_AFTER = 5 * SECOND
 
 
 def _rows(resource: Resource, now: Instant) -> dict[str, Standing]:
@@ -26,10 +29,18 @@ class WriteBack:
 
     def __init__(self, service: Service, database: Database) -> None:
         self._target = Target(database, service.settings.writeback.table)
-        self._watcher = Watcher(service)
+        self._service, self._watcher = service, Watcher(service)
+        self._owed: dict[str, tuple[Instant, str]] = {}
+        """Resources that could not be written: since when, and why."""
 
     def poll(self) -> bool:
         """Returns whether it has caught up."""
-        for resources, version, now in self._watcher.changes():
-            self._target.write({resource.id: _rows(resource, now) for resource in resources}, version, now)
-        return self._watcher.caught_up
+        watcher, owed = self._watcher, dict[str, tuple[Instant, str]]()
+        for resources, version, now in watcher.changes(also=self._owed):
+            limits = {resource.id: _rows(resource, now) for resource in resources}
+            left = self._target.write(limits, version, now, watcher.changed if watcher.caught_up else limits)
+            owed |= {key: (self._owed.get(key, (now,))[0], why) for key, why in left.items()}
+        self._owed, before = owed, self._service.clock() - _STUCK_AFTER
+        stuck = {("not_written", key): why for key, (since, why) in owed.items() if since < before}
+        alerts.settle(self._service, ["not_written"], stuck)
+        return watcher.caught_up and not owed

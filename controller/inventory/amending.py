@@ -45,9 +45,10 @@ def amend(ledger: Ledger, command: Amend, now: Instant) -> tuple[Amendment, list
         refused = Amendment(command, replace(new, request=request))
         return refused, [Amended(now, old, None, refused)]
 
-    new = replace(
-        new, request=replace(request, is_fact=gives_back), past_limit=None, expires_at=old.expires_at
-    )
+    # A feed may yet report the units given back here as a cancellation, which must then free nothing.
+    reported = min(0, quantity - (old.request.quantity - old.reported))
+    request = replace(request, is_fact=gives_back)
+    new = replace(new, request=request, past_limit=None, expires_at=old.expires_at, reported=reported)
     amendment = Amendment(command, new)
     kept_closed: dict[str, tuple[str, ...]] = {}
     for leg, key in enumerate(new.resources):
@@ -62,6 +63,8 @@ def record(ledger: Ledger, command: Record, now: Instant) -> tuple[Booking, list
     ending = Cancel(request.id, no_show=command.ended == "no_show")
     if old is None:
         booking, events = selling.book(ledger, request, now)
+        if all(ledger.resources[leg].sales.archived for leg in booking.resources):
+            return booking, []  # Its id has been forgotten, but its units are in their final count.
         return booking, events + (
             [selling.released(ending, booking, booking.remaining, now)] if command.ended else []
         )
@@ -77,13 +80,15 @@ def record(ledger: Ledger, command: Record, now: Instant) -> tuple[Booking, list
 
 def _already_counted(old: Booking, command: Record) -> bool:
     request = command.request
+    as_it_stands = (
+        request.price in (None, old.price)
+        and selling.same_sale(old, replace(request, quantity=old.request.quantity))
+        and old.remaining == request.quantity
+    )
     if command.is_current:
-        priced_alike = request.price in (None, old.price)
-        return (
-            priced_alike
-            and selling.same_sale(old, replace(request, quantity=old.request.quantity))
-            and old.remaining == request.quantity
-        )
-    # An event may be older than changes and cancellations that came over HTTP.
+        return as_it_stands
+    if old.request.is_fact or old.reported:
+        return as_it_stands and old.request.quantity - old.reported == request.quantity
+    # The feed's first word on a sale may be older than changes and cancellations that came over HTTP.
     still_held = old.expires_at is None or old.remaining > 0
     return still_held and (selling.same_sale(old, request) or selling.same_sale(old.first_answer, request))

@@ -110,7 +110,9 @@ class Ledger(Struct):
         self._remember(event)
         cancelled, no_shows = (0, units) if request.no_show else (units, 0)
         booking = self.bookings[request.booking]
-        reported = booking.reported + (request.quantity or 0) * request.is_fact
+        reported = booking.reported
+        if request.is_fact:
+            reported = reported + request.quantity if request.quantity else booking.request.quantity
         after = replace(
             booking,
             cancelled=booking.cancelled + cancelled,

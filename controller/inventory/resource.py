@@ -60,7 +60,6 @@ class Sales(Struct, omit_defaults=True):
 
     def enter(self, booking: Booking, leg: int) -> None:
         self.count(booking, leg, booking.remaining)
-        self.past_limit += booking.remaining if booking.past_limit else 0
         if booking.expires_at is not None:
             self.holds[booking.request.id] = booking
 
@@ -84,6 +83,7 @@ class Sales(Struct, omit_defaults=True):
     def count(self, booking: Booking, leg: int, units: int) -> None:
         """Negative for units given back."""
         self.units += units
+        self.past_limit += units if booking.past_limit else 0
         self.revenue += units * booking.price_on(leg)
         if not booking.tallies or (tally := booking.tallies[leg]) is None:
             name = booking.fare_class or ""

@@ -17,7 +17,7 @@ from controller.store import tables as t
 log = logging.getLogger(__name__)
 
 RESOURCE_KINDS = ("oversold", "past_limit", "stale_limits", "pace")
-KINDS = (*RESOURCE_KINDS, "feed", "set_aside", "drift", "writeback")
+KINDS = (*RESOURCE_KINDS, "feed", "set_aside", "drift", "writeback", "not_written")
 
 STALE_AFTER = 60 * SECOND
 _PACE_DEVIATIONS = 3
@@ -34,7 +34,7 @@ def _about(resource: Resource, now: Instant) -> Iterator[tuple[str, str]]:
     if resource.sales.past_limit:
         yield (
             "past_limit",
-            f"the reservation system sold {resource.sales.past_limit} units that the limits would have refused",
+            f"the reservation system holds {resource.sales.past_limit} units that the limits would have refused",
         )
     if resource.solve_error:
         yield "stale_limits", f"the last re-optimisation failed: {resource.solve_error}"

@@ -1,6 +1,6 @@
 """Which resources may have changed since a job last looked."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from controller.inventory.resource import Resource
 from controller.inventory.units import SECOND, Instant
@@ -19,9 +19,11 @@ class Watcher:
         self._seq: int | None = None
         self._looked_at = self._round_began = service.clock()
         self._round: list[str] = []
+        self.changed: set[str] = set()
+        """Those of the current look that are not there just for the round."""
         self.caught_up = False
 
-    def changes(self) -> Iterator[tuple[list[Resource], int, Instant]]:
+    def changes(self, also: Iterable[str] = ()) -> Iterator[tuple[list[Resource], int, Instant]]:
         """Chunks of resources, each with the journal's length and the time at which it was read."""
         service = self._service
         began = service.clock()
@@ -34,6 +36,7 @@ class Watcher:
                 changed = queries.changed_ids(connection, self._seq, self._looked_at - SECOND)
                 if not self._round and began - self._round_began > ROUND_SECONDS * SECOND:
                     self._round, self._round_began = queries.watched_ids(connection, began)[::-1], began
+        self.changed = changed = changed.union(also)
         size = queries.CHUNK * (1 if self.caught_up else _FIRST_ROUND_CHUNKS)
         for chunk in queries.chunks(
             [*sorted(changed), *(key for key in self._round[-size:] if key not in changed)]

@@ -60,8 +60,17 @@ def count_set_aside(connection: Connection, feed: str) -> int:
     )
 
 
-def retry_now(connection: Connection, feed: str, only: list[str] | None = None) -> int:
+def _reschedule(connection: Connection, feed: str, only: list[str] | None, at: Instant | None) -> int:
     statement = t.feed_rows.update().where(_column.feed == feed, _column.retry_at.is_not(None))
     return connection.execute(
-        (statement.where(_column.id.in_(only)) if only else statement).values(retry_at=0)
+        (statement.where(_column.id.in_(only)) if only else statement).values(retry_at=at)
     ).rowcount
+
+
+def retry_now(connection: Connection, feed: str, only: list[str] | None) -> int:
+    return _reschedule(connection, feed, only, 0)
+
+
+def dismiss(connection: Connection, feed: str, only: list[str] | None) -> int:
+    """They keep their reasons, and are not tried again."""
+    return _reschedule(connection, feed, only, None)
