@@ -65,7 +65,7 @@ class Booking(Struct, frozen=True, omit_defaults=True):
     past_limit: str | None = None
     """For a fact: why it would have been refused."""
     reported: int = 0
-    """Units that a feed has said were given back."""
+    """Units that a feed has said were given back, less any that a change gave back before the feed said so."""
     first: "Booking | None" = None
     """The first answer, once the booking has been changed."""
 
