@@ -10,6 +10,7 @@ from functools import partial
 from typing import Literal, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from controller.documents import values
 from controller.documents.fields import checked
@@ -17,6 +18,7 @@ from controller.errors import InvalidInput
 from controller.optimize import overbooking, program, revenue
 from controller.optimize.methods import choice as _choice
 from controller.optimize.methods import dynamic as _dynamic
+from controller.optimize.methods import emsr_b as _emsr_b
 from controller.optimize.methods import emsr_b_mr as _emsr_b_mr
 from controller.optimize.methods import find_method
 from controller.optimize.problem import Floats, Problems
@@ -31,6 +33,7 @@ __all__ = [
     "empirical",
     "emsr_a",
     "emsr_b",
+    "emsr_b_many",
     "emsr_b_mr",
     "expected_revenue",
     "littlewood",
@@ -47,6 +50,7 @@ _Numbers: TypeAlias = Sequence[float]
 _Spreads: TypeAlias = Sequence[float | None] | None
 
 _MAX_CELLS = 100_000_000
+_ROWS_IN_CACHE = 1024
 
 
 def _real(field: str, value: object, highest: float) -> float:
@@ -123,6 +127,41 @@ def emsr_b(
 ) -> list[float]:
     """Protection levels from Littlewood's rule on the pooled classes above."""
     return _levels("emsr-b", _problem(fares, means, sds, buy_up))
+
+
+def _matrix(field: str, given: ArrayLike, highest: float, shape: tuple[int, ...] | None = None) -> Floats:
+    try:
+        matrix = np.asarray(given)
+    except ValueError:
+        raise InvalidInput(f"{field}: its rows must be of one length") from None
+    if (
+        matrix.dtype.kind not in "iuf"
+        or matrix.ndim != 2
+        or not matrix.size
+        or shape not in (None, matrix.shape)
+    ):
+        raise InvalidInput(f"{field}: must be numbers, a row for each resource and a column for each class")
+    if not 0 <= matrix.min() <= matrix.max() <= highest:
+        row, rank = np.argwhere(~((matrix >= 0) & (matrix <= highest)))[0]
+        _real(f"{field}[{row}, {rank}]", matrix[row, rank].item(), highest)
+    return matrix.astype(float, copy=False)
+
+
+def emsr_b_many(fares: ArrayLike, means: ArrayLike, sds: ArrayLike | None = None) -> Floats:
+    """`emsr_b` for many resources at once. Each array, and the result, has a row for each."""
+    fare = _matrix("fares", fares, values.MAX_MONEY)
+    if (rising := fare[:, 1:] > fare[:, :-1]).any():
+        raise InvalidInput(f"fares[{np.argwhere(rising)[0, 0]}]: must run from the highest down")
+    mean = _matrix("means", means, values.MAX_DEMAND, fare.shape)
+    sd = None if sds is None else _matrix("sds", sds, values.MAX_DEMAND, fare.shape)
+    levels = np.empty((len(fare), fare.shape[1] - 1))
+    for start in range(0, len(fare), _ROWS_IN_CACHE):
+        rows = slice(start, start + _ROWS_IN_CACHE)
+        own = mean[rows]
+        poisson = np.full(own.shape, sd is None)
+        problems = Problems.of_many(fare[rows], own, own if sd is None else sd[rows] ** 2, poisson)
+        levels[rows] = _emsr_b.solve(problems).protection
+    return levels
 
 
 def emsr_b_mr(fares: _Numbers, means: _Numbers, sds: _Spreads = None) -> list[float]:

@@ -9,6 +9,7 @@ from prometheus_client import CONTENT_TYPE_LATEST
 
 from controller.api import bookings, overrides, planning, problems, resources
 from controller.api.access import Access, role_needed
+from controller.api.express import Express
 from controller.api.guard import Guard
 from controller.api.metrics import Metrics
 from controller.documents.responses import Alert, EventPage, Status
@@ -43,9 +44,11 @@ def create_app(service: Service, desk: Desk, access: Access) -> FastAPI:
     )
     metrics = Metrics(service, desk, access)
     problems.install(app)
+    selling = bookings.routes(service, desk, metrics)
+    app.add_middleware(Express, router=selling)
     app.add_middleware(Guard, settings=service.settings.server, access=access, metrics=metrics)
-    app.include_router(bookings.routes(service, desk, metrics))
     for router in (
+        selling,
         resources.routes(service),
         overrides.routes(service),
         planning.routes(service),

@@ -5,7 +5,7 @@ import logging
 from typing import Any
 
 from fastapi import APIRouter, Response
-from fastapi.responses import JSONResponse
+from msgspec import json
 
 from controller.api.metrics import Metrics
 from controller.api.problems import Refusal, documented, problem, status_of
@@ -36,6 +36,10 @@ _NOT_HELD = documented({404: "Unknown booking", 409: "The booking does not hold 
 _REFUSED = documented({409: "Refused"}, Refusal) | documented({404: "Unknown resource or product"})
 
 
+def _json(document: object, status: int = 200) -> Response:
+    return Response(json.encode(document), status, media_type="application/json")
+
+
 class _Counter:
     """The desk, as a coroutine sees it."""
 
@@ -60,14 +64,14 @@ class _Counter:
 
     def decided(self, booking: Booking) -> AnswerDocument:
         answer = views.answer_document(booking)
-        self._metrics.decisions.labels(answer["decision"], booking.refusal or "").inc()
+        self._metrics.decisions(answer["decision"], booking.refusal or "").inc()
         log.debug("booking %r: %s", answer["id"], booking.refusal or "accepted")
         return answer
 
     def respond(self, booking: Booking, accepted: int) -> Response:
         answer = self.decided(booking)
         if answer["reason"] is None:
-            return JSONResponse(answer, accepted)
+            return _json(answer, accepted)
         detail = f"{answer['quantity']} requested, {answer['available']} available on {answer['refused_by']}"
         return problem(409, answer["reason"], detail, answer)
 
@@ -100,7 +104,7 @@ def routes(service: Service, desk: Desk, metrics: Metrics) -> APIRouter:
                 )
             else:
                 results.append({"status": 409 if answer.refusal else 201, **counter.decided(answer)})
-        return JSONResponse({"bookings": results})
+        return _json({"bookings": results})
 
     async def give_back(
         booking: str, request: CancelRequest | None, *, no_show: bool

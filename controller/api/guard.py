@@ -7,6 +7,7 @@ from fastapi import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from controller.api.access import ROLES, Access, is_loopback, role_needed
+from controller.api.express import again
 from controller.api.metrics import Metrics
 from controller.api.problems import problem, unavailable
 from controller.settings import ServerSettings
@@ -44,7 +45,7 @@ class Guard:
         async def send_timed(message: Message) -> None:
             if message["type"] == "http.response.start":
                 route = getattr(scope.get("route"), "name", "none")
-                self._metrics.latency.labels(route, message["status"]).observe(time.perf_counter() - started)
+                self._metrics.latency(route, message["status"]).observe(time.perf_counter() - started)
             await send(message)
 
         if (
@@ -62,11 +63,7 @@ class Guard:
             more = message.get("more_body", False)
             if len(body) > MAX_BODY_BYTES:
                 return await _too_large()(scope, receive, send_timed)
-        pending: list[Message] = [{"type": "http.request", "body": bytes(body)}]
-
-        async def receive_again() -> Message:
-            return pending.pop() if pending else await receive()
-
+        receive_again = again({"type": "http.request", "body": bytes(body)}, receive)
         if needed == "book":
             return await self._app(scope, receive_again, send_timed)
         return await self._watched(scope, receive_again, send_timed)

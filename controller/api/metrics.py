@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import datetime
+from functools import cache
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
 from prometheus_client.core import GaugeMetricFamily, Metric
@@ -21,19 +22,20 @@ class Metrics(Collector):
     def __init__(self, service: Service, desk: Desk, access: Access) -> None:
         self._service, self._desk, self._access = service, desk, access
         self._registry = registry = CollectorRegistry()
-        self.decisions = Counter(
+        decisions = Counter(
             "bookctl_decisions",
             "Answers to bookings, repeats included.",
             ["decision", "reason"],
             registry=registry,
         )
-        self.latency = Histogram(
+        latency = Histogram(
             "bookctl_request_seconds",
             "Time to answer.",
             ["route", "status"],
             buckets=_BUCKETS,
             registry=registry,
         )
+        self.decisions, self.latency = cache(decisions.labels), cache(latency.labels)
         registry.register(self)
 
     def text(self) -> bytes:

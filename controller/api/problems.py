@@ -54,6 +54,12 @@ def status_of(error: InvalidInput) -> int:
     return 404 if isinstance(error, NotFound) else 409 if error.reason in _CONFLICTS else 422
 
 
+def of(error: BookctlError) -> Response:
+    if not isinstance(error, InvalidInput):
+        return unavailable(error.reason, str(error))
+    return problem(status_of(error), error.reason, str(error))
+
+
 def documented(descriptions: Mapping[int, str], shape: type = Problem) -> dict[int | str, dict[str, Any]]:
     content = {MEDIA_TYPE: {"schema": TypeAdapter(shape).json_schema()}}
     return {status: {"description": text, "content": content} for status, text in descriptions.items()}
@@ -62,9 +68,7 @@ def documented(descriptions: Mapping[int, str], shape: type = Problem) -> dict[i
 def install(app: FastAPI) -> None:
     @app.exception_handler(BookctlError)
     async def known(_: Request, error: BookctlError) -> Response:
-        if not isinstance(error, InvalidInput):
-            return unavailable(error.reason, str(error))
-        return problem(status_of(error), error.reason, str(error))
+        return of(error)
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_: Request, error: RequestValidationError) -> Response:

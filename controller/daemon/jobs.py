@@ -12,8 +12,9 @@ from controller.feed.writeback import WriteBack
 from controller.inventory.commands import Lapse
 from controller.service import alerts, learning, reoptimizing
 from controller.service.core import Service
+from controller.service.pacing import Pace
 from controller.service.watching import Watcher
-from controller.store import feed_rows, queries
+from controller.store import bulk, feed_rows, queries
 from controller.store.database import Database
 
 log = logging.getLogger(__name__)
@@ -66,10 +67,14 @@ def jobs(service: Service, source: Database | None, target: Database | None) -> 
 
 
 def _reoptimize(service: Service, stopping: Stopping) -> Poll:
+    pace = Pace()
+
     def poll() -> bool:
         started = time.monotonic()
         counts = Counter(
-            reoptimizing.reoptimize(service, reoptimizing.due_ids(service), stopping=stopping).values()
+            reoptimizing.reoptimize(
+                service, reoptimizing.due_ids(service), stopping=stopping, pace=pace
+            ).values()
         )
         if counts:
             summary = ", ".join(f"{count} {outcome}" for outcome, count in sorted(counts.items()))
@@ -86,7 +91,7 @@ def _lapse_holds(service: Service, _: Stopping) -> Poll:
     def poll() -> bool:
         with service.database.snapshot() as connection:
             ids = queries.lapsing_ids(connection, service.clock())
-        for chunk in queries.chunks(ids):
+        for chunk in bulk.chunks(ids):
             service.write([Lapse(key) for key in chunk])
         return True
 

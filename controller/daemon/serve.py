@@ -1,9 +1,11 @@
 """The daemon: HTTP, the desk and the scheduler, started and stopped in order."""
 
+import gc
 import logging
 import signal
 import socket
 import ssl
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 
@@ -32,7 +34,7 @@ def serve(settings: Settings, announce: Callable[[str], None]) -> None:
         access = Access(service)
         listener = stack.enter_context(_listen(settings.server, access))
         desk = stack.enter_context(closing(Desk(service)))
-        server = uvicorn.Server(_configure(settings.server, create_app(service, desk, access)))
+        server = uvicorn.Server(configure(settings.server, create_app(service, desk, access)))
         # uvicorn raises the signal again when it has stopped; with no handler that would skip our shutdown.
         for stop in (signal.SIGTERM, signal.SIGINT):
             signal.signal(stop, lambda *_: setattr(server, "should_exit", True))
@@ -50,13 +52,22 @@ def serve(settings: Settings, announce: Callable[[str], None]) -> None:
         )
         if settings.shadow:
             log.info("in shadow mode: nothing is written back")
+        _tune_interpreter()
         announce(address)
         server.run([listener])
         log.info("stopping")
     log.info("stopped")
 
 
-def _configure(settings: ServerSettings, app: object) -> uvicorn.Config:
+def _tune_interpreter() -> None:
+    # A full collection would walk every imported module while bookings wait.
+    gc.freeze()
+    gc.set_threshold(10_000)
+    # A commit hands the interpreter over some thirty times, and beside a solve waits this long to get it back.
+    sys.setswitchinterval(0.0005)
+
+
+def configure(settings: ServerSettings, app: object) -> uvicorn.Config:
     config = uvicorn.Config(
         app,  # type: ignore[arg-type]
         log_config=None,

@@ -69,7 +69,7 @@ class TripRequest(Request):
 
     @model_validator(mode="after")
     def _one_trip(self) -> Self:
-        if sum(way is not None for way in (self.resource, self.resources, self.product, self.series)) != 1:
+        if (self.resource, self.resources, self.product, self.series).count(None) != 3:
             raise ValueError("resource: is required, or else just one of resources, product and series")
         if (self.series is None) != (self.first_night is None) or (self.nights and self.series is None):
             raise ValueError("first_night: goes with series, and so does nights")
@@ -77,11 +77,11 @@ class TripRequest(Request):
             raise ValueError(f"nights: must be at most {values.MAX_LEGS}")
         return self
 
-    def book(self, booking: str) -> Book:
+    def book(self, booking: str, segment: str | None = None) -> Book:
         legs = self.resource or self.resources or ()
         if self.series is not None and self.first_night is not None:
             legs = nights_of(self.series, self.first_night, self.nights or 1)
-        return Book(booking, legs, self.fare_class, self.quantity, self.price, self.product)
+        return Book(booking, legs, self.fare_class, self.quantity, self.price, self.product, segment)
 
 
 class BookingRequest(TripRequest):
@@ -89,7 +89,7 @@ class BookingRequest(TripRequest):
     segment: Name | None = Field(None, description="The kind of customer, for learning who cancels.")
 
     def command(self) -> Book:
-        return replace(self.book(self.id), segment=self.segment)
+        return self.book(self.id, self.segment)
 
 
 class BatchRequest(Request):

@@ -3,6 +3,7 @@
 import math
 import numbers
 import re
+from collections.abc import Sequence
 from datetime import date, datetime, time
 from decimal import Decimal, InvalidOperation
 
@@ -59,6 +60,16 @@ def text(value: object, longest: int = MAX_TEXT) -> str:
 
 def name(value: object) -> str:
     return text(value, MAX_NAME)
+
+
+def are_plain_names(cells: Sequence[str]) -> bool:
+    """Whether every cell of a file's column is a name just as it is written."""
+    joined = "\0" + "\0".join(cells) + "\0"
+    return (
+        "".join(cells).isprintable()
+        and not any(edge in joined for edge in ("\0\0", "\0 ", " \0", "\0'"))
+        and max(map(len, cells)) <= MAX_NAME
+    )
 
 
 def resource_id(value: object) -> str:

@@ -15,7 +15,7 @@ from controller.feed.facts import COLUMNS, Facts
 from controller.inventory.commands import Booking, Cancel, Record
 from controller.inventory.units import SECOND
 from controller.service.core import Service
-from controller.store import feed_rows, queries
+from controller.store import bulk, feed_rows, queries
 from controller.store.database import Database
 from controller.store.feed_rows import Mark
 from controller.store.source import Row, Source, key_text
@@ -129,7 +129,7 @@ class Follower:
         )
 
     def _apply(self, rows: list[Row], *, retrying: bool = False) -> None:
-        for chunk in queries.chunks(in_order(rows)):
+        for chunk in bulk.chunks(in_order(rows)):
             by_id = {row_id(row[self._source.key]): row for row in chunk}
             with self._service.database.snapshot() as connection:
                 known = feed_rows.marks(connection, self._feed.table, by_id)

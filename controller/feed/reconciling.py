@@ -10,7 +10,7 @@ from controller.feed.following import in_order, open_source
 from controller.inventory.commands import Book, Cancel
 from controller.inventory.overrides import Selection
 from controller.service.core import Service
-from controller.store import queries
+from controller.store import bulk, queries
 from controller.store.database import Database
 from controller.store.source import Row
 
@@ -48,7 +48,7 @@ def drift(service: Service, database: Database) -> list[Drift]:
                 products[request.product].resources if request.product in products else request.resources
             ):
                 theirs[leg] += units
-        for chunk in queries.chunks(queries.resource_ids(connection, Selection(), departed=False)):
+        for chunk in bulk.chunks(queries.resource_ids(connection, Selection(), departed=False)):
             for key, resource in queries.resources(connection, chunk).items():
                 if (ours := resource.sold - resource.sales.held) != theirs[key]:
                     found.append({"resource": key, "source": theirs[key], "controller": ours})

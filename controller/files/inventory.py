@@ -1,9 +1,12 @@
 """The inventory file, a row per resource and class, with the files that go with it."""
 
-from collections.abc import Iterator, Mapping
+import sys
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
+from functools import partial
+from itertools import repeat
 from typing import Any
 
 from controller.documents import values
@@ -17,6 +20,7 @@ from controller.files.table import Cells, Layout, Reading, Source, Table
 from controller.inventory.commands import CatalogueCommand, Define, SetCurve, SetProducts
 from controller.inventory.definition import Change, series_of
 from controller.inventory.units import Instant
+from controller.memory import collector_paused
 
 _RESOURCE_WORDS = (
     "departs_at",
@@ -87,8 +91,12 @@ class Inventory:
         self._rows: dict[tuple[str, str | None], int] = {}
         self._settings: dict[str, dict[str, Any]] = {}
         self._classes: dict[str, dict[str, dict[str, Any]]] = {}
-        for row, cells in self._table:
-            self._add(row, cells)
+        self._memos = {
+            column: self._table.memo(column, partial(self._field, column)) for column in LAYOUT.columns
+        }
+        with collector_paused():
+            self._table.read_in_blocks(self._add_block, self._add_row)
+        del self._memos
         if not self._settings:
             raise InvalidInput(f"{self._table.name}: has no resources")
         self.curves, curve_warnings = read_curves(sources.curves, reading)
@@ -142,29 +150,63 @@ class Inventory:
                 self._products.rows[fault.product], fault.field, fault.problem
             ) from None
 
-    def _add(self, row: int, cells: Cells) -> None:
+    def _field(self, column: str, cell: object) -> Any:
+        """One cell, as `_add_row` would check it."""
+        if column == "resource":
+            return sys.intern(values.resource_id(cell))
+        if column == "class":
+            return sys.intern(values.name(cell))
+        model, beside = (
+            (ClassSettings, {"class": "any"}) if column in _CLASS_COLUMNS else (ResourceRequest, {})
+        )
+        return (
+            None if cell is None else model.model_validate({column: cell, **beside}).given(self._zone)[column]
+        )
+
+    def _add_block(self, rows: Sequence[int], columns: dict[str, Sequence[str]]) -> None:
+        cells = {column: self._memos[column].of_each(written) for column, written in columns.items()}
+        if "class" not in cells:
+            raise ValueError
+        of_resource = [column for column in RESOURCE_COLUMNS if column in cells]
+        of_class = [column for column in _CLASS_COLUMNS[1:] if column in cells]
+        settings = zip(*map(cells.get, of_resource), strict=True)
+        fields = zip(*map(cells.get, of_class), strict=True) if of_class else repeat(())
+        before = None
+        for row, resource, name, own, given in zip(
+            rows, cells["resource"], cells["class"], settings, fields, strict=False
+        ):
+            if (resource, own) != before:
+                before = resource, own
+                self._add_settings(row, resource, dict(zip(of_resource, own, strict=True)))
+            self._add_class(row, resource, name, dict(zip(of_class, given, strict=True)))
+
+    def _add_row(self, row: int, cells: Cells) -> None:
         table = self._table
         resource = table.checked(row, "resource", values.resource_id, cells["resource"])
-        self._rows.setdefault((resource, None), row)
-        known = self._settings.setdefault(resource, {})
-        for column, value in (
-            table.validated(row, ResourceRequest, cells, RESOURCE_COLUMNS).given(self._zone).items()
-        ):
-            if known.get(column) is None:
-                known[column] = value
-            elif value not in (None, known[column]):
-                raise table.error(row, column, f"differs from an earlier row of {resource!r}")
-
+        settings = table.validated(row, ResourceRequest, cells, RESOURCE_COLUMNS)
+        self._add_settings(row, resource, settings.given(self._zone))
         if not any(cells.get(column) is not None for column in _CLASS_COLUMNS):
             return
         if cells.get("class") is None:
             raise table.error(row, "class", "is required where a row has a fare or a forecast")
         entry = table.validated(row, ClassSettings, cells, _CLASS_COLUMNS)
+        self._add_class(row, resource, entry.name, entry.given(self._zone, "name"))
+
+    def _add_settings(self, row: int, resource: str, settings: Cells) -> None:
+        self._rows.setdefault((resource, None), row)
+        known = self._settings.setdefault(resource, {})
+        for column, value in settings.items():
+            if known.get(column) is None:
+                known[column] = value
+            elif value not in (None, known[column]):
+                raise self._table.error(row, column, f"differs from an earlier row of {resource!r}")
+
+    def _add_class(self, row: int, resource: str, name: str, fields: Cells) -> None:
         classes = self._classes.setdefault(resource, {})
-        if entry.name in classes:
-            first = self._rows[resource, entry.name]
-            raise table.error(row, "class", f"{entry.name!r} of {resource!r} is also in row {first}")
+        if name in classes:
+            first = self._rows[resource, name]
+            raise self._table.error(row, "class", f"{name!r} of {resource!r} is also in row {first}")
         if len(classes) == values.MAX_CLASSES:
-            raise table.error(row, "class", f"a resource has at most {values.MAX_CLASSES} classes")
-        self._rows[resource, entry.name] = row
-        classes[entry.name] = entry.given(self._zone, "name")
+            raise self._table.error(row, "class", f"a resource has at most {values.MAX_CLASSES} classes")
+        self._rows[resource, name] = row
+        classes[name] = fields

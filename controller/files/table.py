@@ -3,13 +3,13 @@
 import csv
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, tzinfo
 from difflib import SequenceMatcher, get_close_matches
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
@@ -20,6 +20,7 @@ from controller.documents.values import Ambiguous
 from controller.errors import InvalidInput, suggestion
 from controller.files import text, workbook
 from controller.files.dates import DateOrder, DateReader
+from controller.files.delimited import OVERFLOW, Delimited, Memo
 from controller.files.numbers import NumberReader
 from controller.files.writing import unguarded
 
@@ -31,7 +32,6 @@ Cells: TypeAlias = dict[str, Any]
 _DELIMITERS = ",;\t|"
 _TITLE_ROWS = 20
 _COUNTS = ("capacity", "quantity", "limit", "nights")
-_OVERFLOW = ""
 
 _Header: TypeAlias = tuple[int, int, list[Any]]
 """How many known columns a row has, its number and its cells."""
@@ -88,6 +88,7 @@ class Table:
     def __init__(self, source: Source, layout: Layout, reading: Reading) -> None:
         self.layout = layout
         self.warnings: list[str] = []
+        self._delimited: Delimited | None = None
         self.records: Callable[[], Iterator[tuple[int, Cells]]]
         """Rows as they were written, for a reader that sets bad ones aside and so calls `typed` itself."""
         if isinstance(source, str | os.PathLike):
@@ -106,10 +107,43 @@ class Table:
     def __iter__(self) -> Iterator[tuple[int, Cells]]:
         return ((row, self.typed(row, cells)) for row, cells in self.records())
 
+    def read_in_blocks(
+        self,
+        by_column: Callable[[Sequence[int], dict[str, Sequence[str]]], None],
+        by_row: Callable[[int, Cells], None],
+    ) -> None:
+        """For long files. Regular blocks of text go to `by_column` as written, with their rows' numbers.
+
+        It gives one back untouched by raising ValueError. That block, and any other, goes to `by_row`, which says
+        what is wrong with a cell and where.
+        """
+        if (delimited := self._delimited) is None:
+            for row, cells in self:
+                by_row(row, cells)
+            return
+        for block in delimited.blocks():
+            try:
+                by_column(block.numbers, block.columns())
+            except ValueError:
+                for row, cells in block.records():
+                    by_row(row, self.typed(row, cells))
+
+    def memo(self, column: str, check: Callable[[Any], T]) -> Memo[T]:
+        """From a column's cells as written to what `check` makes of them, typed or None."""
+
+        def convert(written: str) -> T:
+            if not (cell := unguarded(written.lstrip(" "))):
+                if column in self.layout.required:
+                    raise ValueError
+                return check(None)
+            return check(self._readers[column](cell) if column in self._readers else cell)
+
+        return Memo(convert)
+
     def typed(self, row: int, cells: Cells) -> Cells:
-        if _OVERFLOW in cells:
+        if OVERFLOW in cells:
             raise self.error(
-                row, None, f"has more cells than the header; quote any that contain {cells[_OVERFLOW]!r}"
+                row, None, f"has more cells than the header; quote any that contain {cells[OVERFLOW]!r}"
             )
         for column in () if self.layout.foreign else self.layout.required:
             if cells.get(column) is None:
@@ -162,36 +196,17 @@ class Table:
         if encoding == "cp1252":
             self.warnings.append(f"{path}: read as Windows-1252; if names look wrong, save it as UTF-8")
 
-        def parsed(delimiter: str) -> Iterator[tuple[int, list[str]]]:
-            row = 0
-            try:
-                reader = csv.reader(text.lines(content, encoding), delimiter=delimiter, skipinitialspace=True)
-                for row, cells in enumerate(reader, 1):
-                    yield row, cells
-            except csv.Error as error:
-                raise self.error(
-                    row + 1, None, f"cannot be read as CSV ({error}); is a quote left open?"
-                ) from None
-
         head = list(islice(text.lines(content, encoding), _TITLE_ROWS))
         headers = {delimiter: self._header(_first_rows(head, delimiter)) for delimiter in _DELIMITERS}
         delimiter = max(headers, key=lambda each: headers[each][0])
         _, header_row, headings = self._required(headers[delimiter])
-        positions = list(self._match(header_row, headings).items())
+        positions = self._match(header_row, headings)
         width = max(at for at, heading in enumerate(headings, 1) if heading.strip())
 
-        def records() -> Iterator[tuple[int, Cells]]:
-            for row, cells in islice(parsed(delimiter), header_row, None):
-                if not "".join(cells).strip():
-                    continue
-                if len(cells) < width:
-                    cells += [""] * (width - len(cells))
-                record = {name: unguarded(cells[at]) or None for name, at in positions}
-                if len(cells) > width and "".join(cells[width:]).strip():
-                    record[_OVERFLOW] = delimiter
-                yield row, record
-
-        self.records = records
+        self._delimited = delimited = Delimited(
+            content, encoding, delimiter, header_row, positions, width, self.error
+        )
+        self.records = lambda: chain.from_iterable(block.records() for block in delimited.blocks())
         return delimiter
 
     def _open_workbook(self, path: Path, content: bytes) -> None:

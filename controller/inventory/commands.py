@@ -14,7 +14,7 @@ from controller.inventory.solution import Solution
 from controller.inventory.units import Instant, Money
 
 
-class Book(Struct, frozen=True, omit_defaults=True):
+class Book(Struct, frozen=True, omit_defaults=True, gc=False):
     """A request for `quantity` units of each of `resources`, or of a product's, all or nothing."""
 
     id: str
@@ -43,7 +43,7 @@ class Tally(Struct, frozen=True, array_like=True):
     """The price less the other legs' duals."""
 
 
-class Booking(Struct, frozen=True, omit_defaults=True):
+class Booking(Struct, frozen=True, omit_defaults=True, gc=False):
     """A request with its first answer, and what has been given back since."""
 
     request: Book
@@ -89,7 +89,7 @@ class Booking(Struct, frozen=True, omit_defaults=True):
         return 0 if self.refusal else self.request.quantity - self.cancelled - self.no_shows
 
 
-class Cancel(Struct, frozen=True, omit_defaults=True):
+class Cancel(Struct, frozen=True, omit_defaults=True, gc=False):
     booking: str
     id: str | None = None
     quantity: int | None = None
@@ -99,7 +99,7 @@ class Cancel(Struct, frozen=True, omit_defaults=True):
     only_if_held: bool = False
 
 
-class Cancellation(Struct, frozen=True, tag="cancellation"):
+class Cancellation(Struct, frozen=True, tag="cancellation", gc=False):
     request: Cancel
     freed: int
     remaining: int

@@ -29,17 +29,12 @@ _RULES: dict[type, Callable[[Ledger, Any, Instant], tuple[Any, list[Event]]]] = 
 }
 
 
-def decide(ledger: Ledger, command: Command, now: Instant) -> tuple[Any, list[Event]]:
-    """The answer to a command and the events that follow from it. The ledger is left as it was.
+def execute(ledger: Ledger, command: Command, now: Instant) -> tuple[Any, list[Event]]:
+    """The answer to a command, and the events that follow from it, which are applied. No rule changes the ledger.
 
     Raises InvalidInput for a command that makes no sense; a refused booking is an ordinary answer.
     """
-    return _RULES[type(command)](ledger, command, now)
-
-
-def execute(ledger: Ledger, command: Command, now: Instant) -> tuple[Any, list[Event]]:
-    """Decide, and apply the events."""
-    answer, events = decide(ledger, command, now)
-    for event in events:
+    decided = _RULES[type(command)](ledger, command, now)
+    for event in decided[1]:
         ledger.apply(event)
-    return answer, events
+    return decided

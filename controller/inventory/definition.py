@@ -31,7 +31,7 @@ class Forecast(Struct, frozen=True, gc=False):
     as_of: Instant
 
 
-class FareClass(Struct, frozen=True, omit_defaults=True):
+class FareClass(Struct, frozen=True, omit_defaults=True, gc=False):
     name: str
     fare: Money
     cost: Money = 0
@@ -48,6 +48,9 @@ class FareClass(Struct, frozen=True, omit_defaults=True):
     def cut_off(self, span: int | None) -> bool:
         """Whether advance purchase has closed the class, `span` before departure."""
         return bool(self.advance_days) and span is not None and span <= round(self.advance_days * DAY)
+
+
+_BLANK_CLASS = FareClass("", fare=0)
 
 
 class Segment(Struct, frozen=True):
@@ -150,7 +153,7 @@ def revise(old: Definition | None, change: Change, now: Instant) -> Definition:
         if change.forecast_only and name not in before:
             raise InvalidField(change.id, name, "class", f"is not one of {', '.join(before)}")
         after[name] = _revise_class(change.id, name, before.get(name), fields, now)
-    ranked = sorted(after.values(), key=lambda c: (-c.net, c.limit is not None, -(c.limit or 0)))
+    ranked = sorted(after.values(), key=lambda c: (c.cost - c.fare, c.limit is not None, -(c.limit or 0)))
     return replace(revised, classes=tuple(ranked))
 
 
@@ -192,18 +195,22 @@ def _revise_class(
 ) -> FareClass:
     if given.get("fare", old and old.fare) is None:
         raise InvalidField(resource, name, "fare", "is required")
-    fields = dict(given)
-    mean, sd, as_of = fields.pop("mean", None), fields.pop("sd", None), fields.pop("as_of", None)
-    blank = FareClass(name, fare=0)
-    revised = replace(old or blank, **_or_defaults(fields, blank))
-    if "mean" not in given and (kept := revised.forecast):
-        amended = Forecast(kept.mean, given.get("sd", kept.sd), kept.as_of if as_of is None else as_of)
-        return replace(revised, forecast=amended)
-    if mean is None:
-        if sd is not None:
-            raise InvalidField(resource, name, "mean", "is required where sd is given")
-        return replace(revised, forecast=None)
-    return replace(revised, forecast=dated(revised.forecast, mean, sd, as_of, now))
+    mean, sd, as_of = given.get("mean"), given.get("sd"), given.get("as_of")
+    forecast = old.forecast if old else None
+    if forecast and "mean" not in given:
+        forecast = Forecast(
+            forecast.mean, given.get("sd", forecast.sd), forecast.as_of if as_of is None else as_of
+        )
+    elif mean is None and sd is not None:
+        raise InvalidField(resource, name, "mean", "is required where sd is given")
+    else:
+        forecast = None if mean is None else dated(forecast, mean, sd, as_of, now)
+    fields = {
+        field: getattr(_BLANK_CLASS, field) if value is None else value
+        for field, value in given.items()
+        if field not in ("mean", "sd", "as_of")
+    }
+    return replace(old or _BLANK_CLASS, name=name, forecast=forecast, **fields)
 
 
 def differences(old: Definition, new: Definition) -> tuple[str, ...]:

@@ -15,7 +15,7 @@ from controller.inventory.solution import Limits, Solution
 from controller.inventory.units import Instant
 
 
-class _Event(Struct, frozen=True, omit_defaults=True):
+class _Event(Struct, frozen=True, omit_defaults=True, gc=False):
     at: Instant
 
 
@@ -172,18 +172,19 @@ KINDS = (
 )
 
 
+_KIND_OF = {event: str(event.__struct_config__.tag) for event in get_args(JournalEvent)} | {Requested: "book"}
+
+
 def kind(event: JournalEvent) -> str:
     """The event's name for users. Bookings and cancellations go by the words of a log."""
-    if isinstance(event, Requested):
-        return "book"
     if isinstance(event, Released):
         return "no_show" if event.cancellation.request.no_show else "cancel"
-    return str(event.__struct_config__.tag)
+    return _KIND_OF[type(event)]
 
 
 def legs(event: Event) -> tuple[str, ...]:
     """Every resource that an event is about. It is filed under the first."""
-    if isinstance(event, Requested | Confirmed):
+    if isinstance(event, (Requested, Confirmed)):
         return event.booking.resources
     if isinstance(event, Released):
         return event.resources
@@ -194,13 +195,15 @@ def legs(event: Event) -> tuple[str, ...]:
 
 def subjects(event: Event) -> tuple[str | None, str | None]:
     """The resource and the booking that an event is filed under."""
-    if isinstance(event, Requested | Confirmed | Lapsed):
-        return legs(event)[0], event.booking.request.id
+    if isinstance(event, (Requested, Confirmed)):
+        return event.booking.resources[0], event.booking.request.id
+    if isinstance(event, ResourceEvent):
+        return event.resource, event.booking.request.id if isinstance(event, Lapsed) else None
     if isinstance(event, Released):
         return event.resources[0], event.cancellation.request.booking
     if isinstance(event, Amended):
         return legs(event)[0], event.before.request.id
-    return event.resource if isinstance(event, ResourceEvent) else None, None
+    return None, None
 
 
 def repeatable(event: Event) -> tuple[tuple[str, str], Cancellation | Amendment] | None:

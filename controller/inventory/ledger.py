@@ -33,11 +33,17 @@ class Ledger(Struct):
     """For rebuilding some resources alone: a trip's other legs are passed over."""
 
     def apply(self, event: events.Event) -> None:
+        # The commonest comes before the match, which costs as much as applying it.
+        if isinstance(event, events.Requested):
+            self._request(event)
+            return
         match event:
-            case events.Requested():
-                self._request(event.booking)
             case events.Released():
                 self._release(event)
+            case events.Solved():
+                self._reschedule(self.resources[event.resource], event)
+            case events.Published():
+                self._publish(event)
             case events.Confirmed():
                 self.bookings[event.booking.request.id] = event.booking
                 for _, resource in self._legs(event.booking):
@@ -53,16 +59,6 @@ class Ledger(Struct):
             case events.Archived():
                 state = event.definition, event.revision, event.sales.copy(), event.limits, event.overrides
                 self.resources[event.resource] = Resource(*state, departed=True)
-            case events.Solved():
-                self._reschedule(self.resources[event.resource], event)
-            case events.Published():
-                resource = self.resources[event.resource]
-                resource.limits = event.limits
-                resource.table = resource.table if event.limits.table else None
-                resource.sales.kept_closed = ()
-                for key, (units, value) in resource.sales.by_trip.items():
-                    resource.sales.by_trip[key] = units, event.solution.revalued.get(key, value)
-                resource.overrides = tuple(o for o in resource.overrides if not o.expired(event.at))
             case events.Defined():
                 self._define(event)
             case events.CurveSet():
@@ -93,21 +89,30 @@ class Ledger(Struct):
             case _:
                 assert_never(event)
 
-    def _request(self, booking: Booking) -> None:
-        self.bookings[booking.request.id] = booking
-        units = booking.request.quantity
-        for leg, resource in self._legs(booking):
-            if booking.refusal:
-                resource.sales.refused += units
+    def _request(self, event: events.Requested) -> None:
+        booking, only = event.booking, self.only
+        request = booking.request
+        self.bookings[request.id] = booking
+        leg = -1
+        for key in booking.product_legs or request.resources:
+            leg += 1
+            if only is not None and key not in only:
                 continue
-            resource.sales.enter(booking, leg)
-            resource.sold_since_solve += units
-            if self.schedule and self.schedule.is_burst(resource):
+            resource = self.resources[key]
+            if booking.refusal is not None:
+                resource.sales.refused += request.quantity
+                continue
+            resource.sales.count(booking, leg, request.quantity)
+            if booking.expires_at is not None:
+                resource.sales.holds[request.id] = booking
+            resource.sold_since_solve += request.quantity
+            if self.schedule is not None and self.schedule.is_burst(resource):
                 _make_due(resource, booking.at)
 
     def _release(self, event: events.Released) -> None:
         request, units = event.cancellation.request, event.cancellation.freed
-        self._remember(event)
+        if request.id is not None:
+            self._remember(event)
         cancelled, no_shows = (0, units) if request.no_show else (units, 0)
         booking = self.bookings[request.booking]
         reported = booking.reported
@@ -153,6 +158,16 @@ class Ledger(Struct):
             for leg, key in enumerate(booking.resources)
             if only is None or key in only
         ]
+
+    def _publish(self, event: events.Published) -> None:
+        resource = self.resources[event.resource]
+        resource.limits = event.limits
+        resource.table = resource.table if event.limits.table else None
+        resource.sales.kept_closed = ()
+        for key, (units, value) in resource.sales.by_trip.items():
+            resource.sales.by_trip[key] = units, event.solution.revalued.get(key, value)
+        if resource.overrides:
+            resource.overrides = tuple(o for o in resource.overrides if not o.expired(event.at))
 
     def _define(self, event: events.Defined) -> None:
         definition = event.definition

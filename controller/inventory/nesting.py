@@ -1,6 +1,6 @@
 """Nested booking limits. Sequences run from the highest class down; a limit of None closes its class."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from controller.inventory.definition import Nesting
 
@@ -24,6 +24,27 @@ def availability(nesting: Nesting, limits: Sequence[int | None], sold: Sequence[
     return available
 
 
+def room_in(
+    rank: int,
+    names: Sequence[str],
+    limits: Sequence[int | None],
+    sold: Mapping[str, int],
+    counted: int,
+    left: int,
+) -> int:
+    """`availability` for one class under standard nesting, where `counted` is the sum of `sold`. It may be negative."""
+    above = 0
+    while True:
+        limit = limits[above]
+        if limit is not None and limit - counted < left:
+            left = limit - counted
+        if above == rank:
+            return left
+        if (name := names[above]) in sold:
+            counted -= sold[name]
+        above += 1
+
+
 def _blocks(limits: Sequence[int | None], sold: Sequence[int], left: int) -> list[int]:
     available = []
     counted = room_below = 0
@@ -42,6 +63,8 @@ def limits_from(
 
     They are not floored: a negative limit remembers how many cancellations it takes to reopen.
     """
+    if nesting != "partitioned" and not any(sold):
+        return [None if protected is None else sellable - protected for protected in protected_above]
     limits: list[int | None] = []
     sold_above = 0
     for protected, own in zip(protected_above, sold, strict=True):

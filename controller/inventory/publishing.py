@@ -12,13 +12,14 @@ from controller.inventory.units import Instant
 
 
 def publish(ledger: Ledger, command: Publish, now: Instant) -> tuple[RunOutcome, list[Event]]:
-    resource = ledger.resources[command.definition.id]
+    key = command.definition.id
+    resource = ledger.resources[key]
     definition, solution = resource.definition, command.solution
     if _is_stale(resource, command):
         return "stale", []
     # Limits for other classes or another nesting mean nothing, so even a freeze lets those be replaced.
     fits = resource.limits.fit(definition) and (resource.limits.table is None) == (resource.table is None)
-    if fits and resource.overridden("freeze", now):
+    if fits and resource.overrides and resource.overridden("freeze", now):
         return "frozen", [*_tightened(resource, solution.sellable, now), events.Solved(now, resource.id)]
 
     limits = Limits(
@@ -39,12 +40,12 @@ def publish(ledger: Ledger, command: Publish, now: Instant) -> tuple[RunOutcome,
     values = nesting.limits_from(definition.nesting, solution.sellable, solution.protected_above, counted)
     limits = replace(limits, values=tuple(values))
     if fits and _controls(limits) == _controls(resource.limits) and not resource.sales.kept_closed:
-        return "unchanged", [events.Solved(now, resource.id, solution)]
+        return "unchanged", [events.Solved(now, key, solution)]
     kept = resource.table and resource.table.digest
-    overrides = tuple(override.id for override in resource.overrides if not override.expired(now))
+    overrides = tuple([o.id for o in resource.overrides if not o.expired(now)]) if resource.overrides else ()
     return "published", [
-        events.Published(now, resource.id, limits, solution, tuple(sold), overrides),
-        events.Solved(now, resource.id, solution, table=None if limits.table == kept else command.table),
+        events.Published(now, key, limits, solution, tuple(sold), overrides),
+        events.Solved(now, key, solution, None, None if limits.table == kept else command.table),
     ]
 
 
@@ -81,7 +82,9 @@ def publish_network(
 def _is_stale(resource: Resource, command: Publish) -> bool:
     latest, solution = resource.solution, command.solution
     overtaken = latest is not None and latest.revision == solution.revision and latest.at > solution.at
-    changed = solution.revision != resource.revision or command.definition != resource.definition
+    changed = solution.revision != resource.revision or (
+        command.definition is not resource.definition and command.definition != resource.definition
+    )
     return resource.departed or overtaken or changed
 
 

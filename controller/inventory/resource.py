@@ -22,7 +22,7 @@ class Boarding(Struct, frozen=True):
     denied_cost: Money
 
 
-class Sales(Struct, omit_defaults=True):
+class Sales(Struct, omit_defaults=True, gc=False):
     """Counts in units. `by_class` and `revenue` are net of cancellations and no-shows."""
 
     by_class: dict[str, int] = {}
@@ -48,6 +48,10 @@ class Sales(Struct, omit_defaults=True):
     @property
     def held(self) -> int:
         return sum(hold.remaining for hold in self.holds.values())
+
+    @property
+    def lapses_at(self) -> Instant | None:
+        return min(hold.expires_at or 0 for hold in self.holds.values()) if self.holds else None
 
     @property
     def asked(self) -> int:
@@ -83,8 +87,11 @@ class Sales(Struct, omit_defaults=True):
     def count(self, booking: Booking, leg: int, units: int) -> None:
         """Negative for units given back."""
         self.units += units
-        self.past_limit += units if booking.past_limit else 0
-        self.revenue += units * booking.price_on(leg)
+        if booking.past_limit is not None:
+            self.past_limit += units
+        self.revenue += units * (
+            booking.price if len(booking.request.resources) == 1 else booking.price_on(leg)
+        )
         if not booking.tallies or (tally := booking.tallies[leg]) is None:
             name = booking.fare_class or ""
             self.by_class[name] = self.by_class.get(name, 0) + units
@@ -97,7 +104,7 @@ class Sales(Struct, omit_defaults=True):
             del self.by_trip[tally.key]
 
 
-class Resource(Struct):
+class Resource(Struct, gc=False):
     definition: Definition
     revision: int = 0
     """Counts changes to what a solve reads, so that a result from older settings can be dropped."""
@@ -137,7 +144,8 @@ class Resource(Struct):
 
     def sold_by_rank(self) -> list[int]:
         by_class = self.sales.by_class
-        sold = [by_class.get(name, 0) for name in self.definition.names]
+        names = self.definition.names
+        sold = [by_class.get(name, 0) for name in names] if by_class else [0] * len(names)
         if sold and self.sales.by_trip:
             sold = [self.sales.named(name) for name in self.definition.names]
             sold[0] += self.sold - sum(sold)  # Trips in no class come off every class.

@@ -19,10 +19,17 @@ class Schedule(Struct, frozen=True):
 
     def next_due(self, resource: Resource, solved_at: Instant) -> Instant | None:
         """None for a resource with no departure and no expiring override: time changes nothing there."""
-        times = [time for time in self._appointments(resource) if time > solved_at]
-        if resource.definition.departs_at is not None:
-            times += [solved_at + self.interval, resource.definition.departs_at]
-        return min(times, default=None)
+        definition = resource.definition
+        if (departs_at := definition.departs_at) is None:
+            return min([time for time in self._own_times(resource) if time > solved_at], default=None)
+        due_at = min(solved_at + self.interval, departs_at)
+        for span in self.checkpoints:
+            if solved_at < departs_at - span < due_at:
+                due_at = departs_at - span
+        for time in self._own_times(resource):
+            if solved_at < time < due_at:
+                due_at = time
+        return due_at
 
     def last_due(self, together: Iterable[Resource], due_at: Instant, now: Instant) -> Instant:
         """The last of the runs from `due_at` to `now`, had each been made on time."""
@@ -38,10 +45,19 @@ class Schedule(Struct, frozen=True):
         return resource.sold_since_solve >= max(self.burst_minimum, self.burst_share * resource.sellable)
 
     def _appointments(self, resource: Resource) -> list[Instant]:
-        times = [o.expires_at for o in resource.overrides if o.expires_at is not None]
+        departs_at = resource.definition.departs_at
+        checkpoints = [] if departs_at is None else [departs_at - span for span in self.checkpoints]
+        return checkpoints + self._own_times(resource)
+
+    def _own_times(self, resource: Resource) -> list[Instant]:
+        times = (
+            [o.expires_at for o in resource.overrides if o.expires_at is not None]
+            if resource.overrides
+            else []
+        )
         if (departs_at := resource.definition.departs_at) is not None:
-            times += [departs_at - span for span in self.checkpoints]
-            # What was protected for a class is released at its cut-off.
-            classes = resource.definition.classes
-            times += [departs_at - round(c.advance_days * DAY) for c in classes if c.advance_days]
+            for own in resource.definition.classes:
+                # What was protected for a class is released at its cut-off.
+                if own.advance_days:
+                    times.append(departs_at - round(own.advance_days * DAY))
         return times

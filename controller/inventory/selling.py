@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from controller.errors import InvalidInput, unknown
-from controller.inventory import availability, holding, trips
+from controller.inventory import availability, holding, nesting, trips
 from controller.inventory.commands import Book, Booking, Cancel, Cancellation
 from controller.inventory.events import Event, Released, Requested
 from controller.inventory.ledger import Ledger
@@ -12,14 +12,54 @@ from controller.inventory.units import Instant
 
 
 def book(ledger: Ledger, request: Book, now: Instant) -> tuple[Booking, list[Event]]:
-    if known := ledger.bookings.get(request.id):
-        first = known.first_answer
+    if request.id in ledger.bookings:
+        first = ledger.bookings[request.id].first_answer
         # The reservation system may have reported the sale before its request came.
         if first.request != request and not (first.request.is_fact and same_sale(first, request)):
             raise InvalidInput(f"id {request.id!r} was used for a different request", reason="id_reused")
         return first, []
-    booking = answer(ledger, request, now)
+    booking = _by_limits_alone(ledger, request, now)
+    if booking is None:
+        booking = answer(ledger, request, now)
     return booking, [Requested(now, booking)]
+
+
+def _by_limits_alone(ledger: Ledger, request: Book, now: Instant) -> Booking | None:
+    """What `answer` comes to for one open class of one resource on sale, with nothing on top of its limits.
+
+    That is most requests, at a tenth of the cost. For any other it gives None.
+    """
+    legs, name = request.resources, request.fare_class
+    if len(legs) != 1 or request.product is not None or request.is_fact or request.hold_for is not None:
+        return None
+    resource = ledger.resources.get(legs[0])
+    if resource is None or resource.overrides or resource.departed or resource.table is not None:
+        return None
+    definition, limits, sales = resource.definition, resource.limits, resource.sales
+    if limits.table is not None or limits.dual is not None or sales.by_trip or sales.kept_closed:
+        return None
+    names = limits.classes
+    if names != definition.names or (definition.departs_at or now) <= now:
+        return None
+    try:
+        rank = names.index(name)
+    except ValueError:
+        return None
+    own = definition.classes[rank]
+    if limits.values[rank] is None or own.advance_days or own.cost > own.fare:
+        return None
+    quantity, sold = request.quantity, sales.units
+    left = (definition.capacity if limits.sellable == limits.capacity else resource.sellable) - sold
+    if definition.nesting == "standard":
+        room = nesting.room_in(rank, names, limits.values, sales.by_class, sold, left)
+    else:
+        room = availability.within_limits(resource, now)[rank]
+    price = own.fare if request.price is None else request.price
+    if room >= quantity:
+        return Booking(request, now, name, price, room - quantity)
+    return Booking(
+        request, now, name, price, room if room > 0 else 0, "sold_out" if quantity > left else "limit_reached"
+    )
 
 
 def same_sale(booking: Booking, request: Book) -> bool:
@@ -74,7 +114,7 @@ def cancel(ledger: Ledger, request: Cancel, now: Instant) -> tuple[Cancellation,
         raise InvalidInput(f"booking {request.booking!r} was refused: it holds nothing", reason="not_booked")
     if request.only_if_held and booking.expires_at is None:
         raise InvalidInput(f"booking {request.booking!r} is confirmed: cancel it instead", reason="confirmed")
-    if holding.has_expired(ledger, booking, now):
+    if booking.expires_at is not None and holding.has_expired(ledger, booking, now):
         return Cancellation(request, 0, 0), []
 
     units = _units(booking, request)

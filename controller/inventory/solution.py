@@ -1,12 +1,14 @@
 """What an optimiser found, and the limits published from it."""
 
+from collections.abc import Sequence
+
 from msgspec import Struct
 
 from controller.inventory.definition import Definition, Nesting
 from controller.inventory.units import Instant, Money
 
 
-class Solution(Struct, frozen=True, omit_defaults=True):
+class Solution(Struct, frozen=True, omit_defaults=True, gc=False):
     """One solve of one resource, with its inputs. Tuples run from the highest class down."""
 
     at: Instant
@@ -39,13 +41,15 @@ class Solution(Struct, frozen=True, omit_defaults=True):
     """This leg's share of the linear program's bound."""
 
     @property
-    def protected_above(self) -> list[int | None]:
+    def protected_above(self) -> Sequence[int | None]:
         """For each class the units that it may not touch, or None where it is closed."""
         levels = (self.withheld, *self.protection)
+        if len(levels) == len(self.closed) and not any(self.closed):
+            return levels
         return [None if closed else levels[rank] for rank, closed in enumerate(self.closed)]
 
 
-class Limits(Struct, frozen=True):
+class Limits(Struct, frozen=True, gc=False):
     """A published set of booking limits, unfloored. None closes a class."""
 
     version: int = 0

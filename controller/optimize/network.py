@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
+import scipy  # It loads `optimize` on first use, which single resources never make.
 from numpy.typing import NDArray
-from scipy.optimize import linprog
 from scipy.sparse import csr_array
 
 from controller.optimize.problem import Flags, Floats
@@ -104,7 +104,7 @@ def allocate(network: Network, capacity: Floats, given: Floats) -> Allocation:
     if tight.size:
         uses = network.uses[tight]
         contested = np.flatnonzero(wanted & (uses.sum(axis=0) > 0))
-        result = linprog(  # type: ignore[call-overload]  # The stubs leave out sparse matrices.
+        result = scipy.optimize.linprog(  # type: ignore[call-overload]  # The stubs leave out sparse matrices.
             -fare[contested],
             A_ub=uses[:, contested],
             b_ub=np.maximum(capacity[tight], 0),

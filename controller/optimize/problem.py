@@ -42,10 +42,14 @@ class Problems:
     """For each resource, a row per past departure, shrunk to the part still to come."""
 
     @classmethod
+    def of_many(cls, fare: Floats, mean: Floats, variance: Floats, poisson: Flags) -> "Problems":
+        """For methods whose levels do not depend on capacity."""
+        none, unset = np.zeros(len(fare)), np.zeros(fare.shape)
+        return cls(none, none, fare, mean, variance, poisson, unset, unset + np.nan)
+
+    @classmethod
     def of_one(cls, fare: Floats, mean: Floats, variance: Floats, poisson: Flags) -> "Problems":
-        """One resource, for methods whose levels do not depend on capacity."""
-        none, unset = np.zeros(1), np.zeros((1, fare.size))
-        return cls(none, none, fare[None], mean[None], variance[None], poisson[None], unset, unset + np.nan)
+        return cls.of_many(fare[None], mean[None], variance[None], poisson[None])
 
 
 @dataclass(frozen=True)

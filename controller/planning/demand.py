@@ -81,7 +81,7 @@ class Outlook:
         self._definition, self._curves = with_learned(resource.definition, curves)
         self._span = resource.span(now)
         self._scalings = resource.overridden("scale", now) if resource.overrides else []
-        self.scalings = tuple([scaling.id for scaling in self._scalings])
+        self.scalings = tuple([scaling.id for scaling in self._scalings]) if self._scalings else ()
 
     def share(self, curve: str | None, as_of: Instant, days: float | None = None) -> float:
         """What remains of a forecast now, or at `days` before departure."""
@@ -102,24 +102,31 @@ class Outlook:
         return factor
 
     def by_class(self) -> Demand:
-        rows = [self._class_demand(fare_class) for fare_class in self._definition.classes]
-        return Demand(*zip(*rows, strict=True)) if rows else Demand((), (), ())
+        means, variances, poisson = [], [], []
+        curve = as_of = None
+        factor = share = 1.0
+        for own in self._definition.classes:
+            if self._scalings:
+                factor = self._factor(own.name)
+            if own.advance_days and own.cut_off(self._span):
+                mean, sd = 0.0, None
+            elif (forecast := own.forecast or self._from_past(own)) is None:
+                mean, sd = factor * self._from_segments(own), None
+            else:
+                # Neighbouring classes mostly share these.
+                if forecast.as_of != as_of or own.curve != curve:
+                    curve, as_of = own.curve, forecast.as_of
+                    share = self.share(curve, as_of)
+                mean, sd = forecast.mean * factor * share, forecast.sd
+            means.append(mean)
+            variances.append(mean if sd is None else (sd * factor) ** 2 * share)
+            poisson.append(sd is None)
+        return Demand(tuple(means), tuple(variances), tuple(poisson))
 
-    def _class_demand(self, fare_class: FareClass) -> tuple[float, float, bool]:
-        if fare_class.advance_days and fare_class.cut_off(self._span):
-            return 0.0, 0.0, True
-        factor = self._factor(fare_class.name)
-        forecast = fare_class.forecast or self._from_past(fare_class)
-        if forecast is None:
-            # What the class would see with everything open.
-            own = [s for s in self._definition.segments if first_choice(self._definition, s) is fare_class]
-            mean = factor * sum(s.forecast.mean * self.share(s.curve, s.forecast.as_of) for s in own)
-            return mean, mean, True
-        share = self.share(fare_class.curve, forecast.as_of)
-        mean = forecast.mean * factor * share
-        return (
-            (mean, mean, True) if forecast.sd is None else (mean, (forecast.sd * factor) ** 2 * share, False)
-        )
+    def _from_segments(self, fare_class: FareClass) -> float:
+        """What the class would see with everything open."""
+        own = [s for s in self._definition.segments if first_choice(self._definition, s) is fare_class]
+        return sum(s.forecast.mean * self.share(s.curve, s.forecast.as_of) for s in own)
 
     def _from_past(self, fare_class: FareClass) -> Forecast | None:
         past = self._definition.past_demands

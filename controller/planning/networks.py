@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 import numpy as np
+import scipy
 from scipy.sparse import csc_array, csr_array
-from scipy.sparse.csgraph import connected_components
 
 from controller.forecast.curves import Curve
 from controller.inventory.definition import Forecast
@@ -164,7 +164,7 @@ class Networks:
         links = csr_array(
             (live.data, (live.indices, first.repeat(np.diff(live.indptr)))), shape=(gone.size, gone.size)
         )
-        label = connected_components(links, directed=False)[1].astype(np.int64)
+        label = scipy.sparse.csgraph.connected_components(links, directed=False)[1].astype(np.int64)
         legs, columns = _grouped(label), _grouped(label[first])
         wanted = sorted({int(label[row]) for key in resource_ids if not gone[row := self._position[key]]})
         none = np.zeros(0, dtype=np.int64)

@@ -10,6 +10,7 @@ from controller.inventory.definition import Rounding
 from controller.inventory.ledger import Ledger
 from controller.inventory.resource import Resource
 from controller.inventory.units import Instant
+from controller.optimize.methods import find_method
 from controller.optimize.problem import TooLarge
 from controller.planning.networks import Networks, is_networked
 from controller.planning.solve import solve_alike
@@ -30,7 +31,7 @@ def plan(
         definition, departed = resource.definition, resource.has_departed(now)
         if departed:
             departures.append(Depart(resource.id))
-        if is_networked(resource):
+        if find_method(definition.method).network:
             legs += [] if departed else [resource.id]
         elif (
             not departed or not resource.limits.version
@@ -64,5 +65,6 @@ def _failures(resources: list[Resource], error: Exception) -> list[SchedulerComm
         return [ReportFailure(each.id, each.revision, str(error), too_large=True) for each in resources]
     log.error("could not solve %r; it keeps its last limits", resources[0].id, exc_info=error)
     return [
-        ReportFailure(each.id, each.revision, f"{type(error).__name__}: {error}"[:500]) for each in resources
+        ReportFailure(each.id, each.revision, " ".join(f"{type(error).__name__}: {error}".split())[:500])
+        for each in resources
     ]

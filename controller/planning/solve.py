@@ -2,6 +2,9 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +15,10 @@ from controller.inventory.resource import Resource
 from controller.inventory.solution import Solution
 from controller.inventory.units import MONEY_SCALE, Instant
 from controller.optimize.methods import find_method
-from controller.optimize.problem import Method, Problems
+from controller.optimize.problem import Input, Method, Problems
 from controller.planning.capacity import cancel_rate_now, sellable_capacity
 from controller.planning.demand import Outlook
-from controller.planning.levels import rounded, with_levels
+from controller.planning.levels import each_with_levels, rounded, with_levels
 from controller.planning.tables import steady, table_from_levels, table_from_program
 
 
@@ -35,8 +38,8 @@ def solve_alike(group: list[Resource], curves: Mapping[str, Curve], now: Instant
     levels = method.solve(problems)
     exact = np.where(problems.fare[:, 1:] < 0, np.inf, levels.protection)
     withheld = np.zeros(len(group)) if levels.top_limit is None else problems.capacity - levels.top_limit
-    rows = zip(group, inputs, exact.tolist(), rounded(exact, first.rounding).tolist(), withheld, strict=True)
-    return (_levelled(*row) for row in rows)
+    solutions = each_with_levels(inputs, exact, rounded(exact, first.rounding), withheld)
+    return map(_levelled, group, solutions)
 
 
 def _inputs(resource: Resource, outlook: Outlook, method: Method, now: Instant) -> Solution:
@@ -48,7 +51,7 @@ def _inputs(resource: Resource, outlook: Outlook, method: Method, now: Instant) 
         method=definition.method,
         sellable=sellable_capacity(definition, cancel_rate),
         classes=definition.names,
-        net_fares=tuple([fare_class.net for fare_class in definition.classes]),
+        net_fares=tuple([own.fare - own.cost for own in definition.classes]),
         mean=demand.mean,
         variance=demand.variance,
         poisson=demand.poisson,
@@ -65,30 +68,36 @@ def problems_of(
     group: Sequence[Resource], outlooks: Sequence[Outlook], inputs: Sequence[Solution]
 ) -> Problems:
     capacity = np.array([each.sellable for each in inputs], dtype=float)
-    wants_past = "past_demands" in find_method(inputs[0].method).needs
+    method, shape = find_method(inputs[0].method), (len(inputs), len(inputs[0].net_fares))
+
+    def matrix(rows: Iterable[Iterable[object]], kind: type = float) -> Any:
+        return np.fromiter(chain.from_iterable(rows), kind, shape[0] * shape[1]).reshape(shape)
+
+    def of_classes(field: Input, unread: float) -> Any:
+        if field not in method.needs + method.also_reads:
+            return np.full(shape, unread)
+        classes = chain.from_iterable([resource.definition.classes for resource in group])
+        return np.array(list(map(attrgetter(field), classes)), dtype=float).reshape(shape)
+
     return Problems(
         capacity=capacity,
-        left=np.maximum(capacity - [resource.sold for resource in group], 0),
-        fare=np.array([each.net_fares for each in inputs], dtype=float) / MONEY_SCALE,
-        mean=np.array([each.mean for each in inputs], dtype=float),
-        variance=np.array([each.variance for each in inputs], dtype=float),
-        poisson=np.array([each.poisson for each in inputs], dtype=bool),
-        buy_up=np.array([[c.buy_up for c in resource.definition.classes] for resource in group], dtype=float),
-        limit=np.array([[c.limit for c in resource.definition.classes] for resource in group], dtype=float),
-        past_demands=[outlook.past_demands() for outlook in outlooks] if wants_past else (),
+        left=np.maximum(capacity - [resource.sales.units for resource in group], 0),
+        fare=matrix([each.net_fares for each in inputs]) / MONEY_SCALE,
+        mean=matrix([each.mean for each in inputs]),
+        variance=matrix([each.variance for each in inputs]),
+        poisson=matrix([each.poisson for each in inputs], bool),
+        buy_up=of_classes("buy_up", 0.0),
+        limit=of_classes("limit", np.nan),
+        past_demands=[outlook.past_demands() for outlook in outlooks]
+        if "past_demands" in method.needs
+        else (),
     )
 
 
-def _levelled(
-    resource: Resource, inputs: Solution, exact: list[float], whole: list[float], withheld: float
-) -> Publish:
-    solution = with_levels(inputs, exact, whole, int(withheld))
-    by_price = resource.definition.control == "bid-price"
-    return Publish(
-        resource.definition,
-        solution,
-        steady(resource, table_from_levels(solution), solution) if by_price else None,
-    )
+def _levelled(resource: Resource, solution: Solution) -> Publish:
+    if resource.definition.control != "bid-price":
+        return Publish(resource.definition, solution)
+    return Publish(resource.definition, solution, steady(resource, table_from_levels(solution), solution))
 
 
 def _priced(resource: Resource, outlook: Outlook, inputs: Solution, method: Method) -> Publish:

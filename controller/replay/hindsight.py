@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
+import scipy
 from scipy.sparse import csc_array
 
 from controller.inventory.units import MONEY_SCALE, Money
@@ -28,11 +28,11 @@ def best_choice(counts: Mapping[Kind, int], capacity: Mapping[str, int]) -> tupl
     revenue = units * [price / MONEY_SCALE for _, _, price in counts]
 
     def solved(whole: bool) -> Floats | None:
-        result = milp(
+        result = scipy.optimize.milp(
             -revenue,
             integrality=np.full(len(legs), int(whole)),
-            bounds=Bounds(0, list(counts.values())),
-            constraints=LinearConstraint(uses, ub=list(capacity.values())),
+            bounds=scipy.optimize.Bounds(0, list(counts.values())),
+            constraints=scipy.optimize.LinearConstraint(uses, ub=list(capacity.values())),
             options={"mip_rel_gap": 0, "node_limit": _NODE_LIMIT},
         )
         return result.x if result.success else None

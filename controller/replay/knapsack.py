@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from itertools import starmap
+from operator import itemgetter, mul
 
 import numpy as np
 
@@ -10,12 +12,14 @@ from controller.inventory.units import Money
 
 def best_revenue(requests: Iterable[tuple[int, Money]], capacity: int) -> Money:
     """`requests` are (units, price per unit). The answer is exact."""
-    ranked = sorted((request for request in requests if 0 < request[0] <= capacity), key=lambda r: -r[1])
+    ranked = sorted([each for each in requests if 0 < each[0] <= capacity], key=itemgetter(1), reverse=True)
     room, fitted = capacity, 0
-    while fitted < len(ranked) and ranked[fitted][0] <= room:
-        room -= ranked[fitted][0]
+    for units, _ in ranked:
+        if units > room:
+            break
+        room -= units
         fitted += 1
-    revenue = sum(units * price for units, price in ranked[:fitted])
+    revenue = sum(starmap(mul, ranked[:fitted]))
     if fitted == len(ranked) or room == 0:
         return revenue
 
@@ -37,6 +41,5 @@ def best_revenue(requests: Iterable[tuple[int, Money]], capacity: int) -> Money:
 def _nearest(requests: Iterable[tuple[int, Money]], count: int) -> list[tuple[int, Money]]:
     by_size: dict[int, list[tuple[int, Money]]] = defaultdict(list)
     for request in requests:
-        if len(by_size[request[0]]) < count:
-            by_size[request[0]].append(request)
-    return [request for alike in by_size.values() for request in alike]
+        by_size[request[0]].append(request)
+    return [request for alike in by_size.values() for request in alike[:count]]

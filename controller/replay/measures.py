@@ -21,6 +21,8 @@ class Request(Struct, gc=False):
     """Units that neither cancelled nor failed to show."""
     price: Money
     accepted: bool
+    had_room: bool = False
+    """Whether it would have been accepted with no control."""
 
 
 class Outcome(Struct):
@@ -62,8 +64,11 @@ def outcomes(
     """`requests` are those made while on sale, in order. A trip counts on each of its legs."""
     by_resource: dict[str, list[Request]] = defaultdict(list)
     for request in requests:
+        if len(request.resources) == 1:
+            by_resource[request.resources[0]].append(request)
+            continue
         for resource, share in _shares(request.resources, request.price):
-            by_resource[resource].append(request if share == request.price else replace(request, price=share))
+            by_resource[resource].append(replace(request, price=share))
     return {key: _outcome_of(resource, by_resource[key], refunds) for key, resource in resources.items()}
 
 
@@ -127,22 +132,26 @@ class Season:
     def __init__(self, capacity: Mapping[str, int]) -> None:
         self._capacity = capacity
         self._free = dict(capacity)
-        self._uncontrolled: set[Hashable] = set()
+        self._has_trips = False
         self.requests: dict[Hashable, Request] = {}
 
     def request(
         self, booking: Hashable, resources: tuple[str, ...], units: int, price: Money, accepted: bool
     ) -> None:
         free = self._free
-        if all(free.get(resource, units) >= units for resource in resources):
-            self._take(resources, units)
-            self._uncontrolled.add(booking)
-        self.requests[booking] = Request(resources, units, units, price, accepted)
+        if len(resources) == 1 and (key := resources[0]) in free:
+            if had_room := free[key] >= units:
+                free[key] -= units
+        else:
+            self._has_trips = True
+            if had_room := all(free.get(key, units) >= units for key in resources):
+                self._give_back(resources, -units)
+        self.requests[booking] = Request(resources, units, units, price, accepted, had_room)
 
-    def _take(self, resources: tuple[str, ...], units: int) -> None:
-        for resource in resources:
-            if resource in self._free:
-                self._free[resource] -= units
+    def _give_back(self, resources: tuple[str, ...], units: int) -> None:
+        for key in resources:
+            if key in self._free:
+                self._free[key] += units
 
     def answered(self, booking: Booking) -> None:
         if booking.refusal not in ("departed", "not_on_sale"):
@@ -158,18 +167,29 @@ class Season:
         if units > request.staying:
             raise ValueError(f"booking {booking!r} holds {request.staying}, fewer than {units}")
         request.staying -= units
-        if booking in self._uncontrolled:
-            self._take(request.resources, -units)
+        if request.had_room:
+            self._give_back(request.resources, units)
+
+    def _only_resource(self) -> str | None:
+        return next(iter(self._capacity)) if len(self._capacity) == 1 and not self._has_trips else None
 
     def no_control(self) -> Counter[str]:
         """Revenue by resource."""
+        if only := self._only_resource():
+            return Counter(
+                {only: sum([each.price * each.staying for each in self.requests.values() if each.had_room])}
+            )
         earned: Counter[str] = Counter()
-        for request in map(self.requests.__getitem__, self._uncontrolled):
-            self._credit(earned, request.resources, request.price, request.staying)
+        for request in self.requests.values():
+            if request.had_room:
+                self._credit(earned, request.resources, request.price, request.staying)
         return earned
 
     def perfect(self) -> tuple[Counter[str], bool]:
         """Revenue by resource, and whether it is only an upper bound."""
+        if only := self._only_resource():
+            offers = [(each.staying, each.price) for each in self.requests.values() if each.price > 0]
+            return Counter({only: best_revenue(offers, self._capacity[only])}), False
         staying = [request for request in self.requests.values() if request.staying and request.price > 0]
         joined = {leg for request in staying if len(request.resources) > 1 for leg in request.resources}
         alone: dict[str, list[tuple[int, Money]]] = defaultdict(list)
@@ -188,8 +208,8 @@ class Season:
         taken, is_bound = best_choice(
             kinds, {key: units for key, units in self._capacity.items() if key in joined}
         )
-        for (resources, units, price), count in zip(kinds, taken, strict=True):
-            self._credit(earned, resources, price, units * (count if is_bound else int(count)))
+        for (resources, units, price), best in zip(kinds, taken, strict=True):
+            self._credit(earned, resources, price, units * (best if is_bound else int(best)))
         return earned, is_bound
 
     def _credit(self, earned: Counter[str], resources: tuple[str, ...], price: Money, units: float) -> None:

@@ -48,6 +48,11 @@ class Player:
         fork._index()
         return fork
 
+    def end_part(self) -> None:
+        """Nothing more will be asked of the bookings so far, or of any network. The clock may then start again."""
+        self.ledger.bookings.clear()
+        self._legs, self._legs_due = {}, float("inf")
+
     def book(self, request: Book, now: Instant) -> Booking:
         product = self.ledger.products.get(request.product) if request.product else None
         resources = product.resources if product else request.resources
@@ -60,7 +65,8 @@ class Player:
         return booking
 
     def cancel(self, request: Cancel, now: Instant) -> Cancellation:
-        self._catch_up(self.ledger.bookings[request.booking].resources, now)
+        if self.ledger.schedule:
+            self._catch_up(self.ledger.bookings[request.booking].resources, now)
         cancellation: Cancellation = execute(self.ledger, request, now)[0]
         return cancellation
 

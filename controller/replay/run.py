@@ -5,19 +5,26 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from decimal import Decimal
+from functools import cached_property
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from controller.documents import values, views
 from controller.documents.fields import checked
 from controller.errors import InvalidInput
 from controller.files.inventory import Inventory, Sources
-from controller.files.log import Log, LogEntry
+from controller.files.log import Log, Positions
 from controller.files.table import Source
 from controller.inventory.commands import Book, Cancel
+from controller.inventory.decide import execute
+from controller.inventory.resource import Resource
 from controller.inventory.schedule import Schedule
-from controller.inventory.units import to_decimal, to_money, to_number
+from controller.inventory.units import Instant, to_decimal, to_money, to_number
+from controller.memory import collector_paused
 from controller.planning.checks import input_warnings
-from controller.replay.measures import Season, outcome, rom
+from controller.replay.measures import Outcome, Season, outcome, rom
+from controller.replay.parts import parts
 from controller.replay.player import Player
 from controller.settings import Settings, load_settings
 
@@ -61,12 +68,17 @@ class ReplayResult:
     repeats: int
     """Rows that repeat an earlier request."""
     warnings: list[str]
-    decisions: list[Decision] = field(repr=False)
-    """One for each request, in order."""
+    _answers: tuple[list[str], list[str | None]] = field(repr=False)
+
+    @cached_property
+    def decisions(self) -> list[Decision]:
+        """One for each request, in order."""
+        answers = zip(*self._answers, strict=True)
+        return [Decision(key, "rejected" if refusal else "accepted", refusal) for key, refusal in answers]
 
 
 def result_document(result: ReplayResult) -> dict[str, Any]:
-    document = {each.name: getattr(result, each.name) for each in fields(result) if each.name != "decisions"}
+    document = {each.name: getattr(result, each.name) for each in fields(result) if each.repr}
     return {k: to_number(to_money(v)) if isinstance(v, Decimal) else v for k, v in document.items()}
 
 
@@ -107,6 +119,7 @@ def chosen_schedule(settings: Settings, reoptimize: str | None) -> Schedule | No
     return settings.reoptimize.schedule(checked("reoptimize", values.duration_seconds, str(reoptimize)))
 
 
+@collector_paused()
 def replay(
     settings: Settings,
     source: Source,
@@ -116,99 +129,121 @@ def replay(
     **forced: str | None,
 ) -> ReplayResult:
     log = Log(source, settings.reading)
-    start = log.entries[0].at if log.entries else 0
+    start = int(log.times.min()) if log.times.size else 0
     with inventory.naming_rows():
         given = {column: cell for column, cell in forced.items() if cell is not None}
         player = Player(inventory.commands(start, given), start, schedule)
-        run = _Run(player, inventory, log)
-    for done, entry in enumerate(log.entries):
-        if progress and done % _PROGRESS_EVERY == 0:
-            progress(done, len(log.entries))
-        run.play(entry)
+    run, done = _Run(player, inventory, log), 0
+    for keys, positions in parts(log, player.ledger):
+        resources = {key: player.ledger.resources[key] for key in keys}
+        season = Season({key: resource.definition.capacity for key, resource in resources.items()})
+        for first in range(0, len(positions), _PROGRESS_EVERY):
+            if progress:
+                progress(done + first, log.times.size)
+            run.play(positions[first : first + _PROGRESS_EVERY], season)
+        run.score(season, resources)
+        done += len(positions)
     return run.result()
 
 
 class _Run:
     def __init__(self, player: Player, inventory: Inventory, log: Log) -> None:
-        self._player, self._inventory, self._table = player, inventory, log.table
-        self._resources = player.ledger.resources
-        self._season = Season({key: r.definition.capacity for key, r in self._resources.items()})
+        self._player, self._inventory, self._log = player, inventory, log
         self._counts: Counter[str] = Counter()
         self._unmatched: dict[str, int] = {}
+        self._refusals = np.empty(log.times.size, dtype=object)
+        self._is_first_request = log.is_request.copy()
+        self._total, self._no_control, self._perfect, self._is_bound = Outcome(), 0, 0, False
 
-    def play(self, entry: LogEntry) -> None:
-        if isinstance(entry.command, Book):
-            self._book(entry, entry.command)
-        else:
-            self._cancel(entry, entry.command)
+    def _error(self, position: int, column: str, problem: str) -> InvalidInput:
+        return self._log.table.error(int(self._log.rows[position]), column, problem)
 
-    def _book(self, entry: LogEntry, request: Book) -> None:
-        if request.id in self._unmatched:
-            problem = f"comes before booking {request.id!r} is made, in row {entry.row}"
-            raise self._table.error(self._unmatched[request.id], "time", problem)
-        repeat = request.id in self._player.ledger.bookings
-        try:
-            booking = self._player.book(request, entry.at)
-        except InvalidInput as error:
-            raise self._table.error(
-                entry.row, _COLUMN_AT_FAULT.get(error.reason, "booking"), str(error)
-            ) from None
-        if booking.refusal == "not_on_sale":
-            raise self._inventory.error(
-                booking.refused_by or booking.resources[0], None, "departs_at", "is needed to sell"
-            )
-        if repeat:
-            self._counts["repeats"] += 1
-        else:
-            self._season.answered(booking)
+    def play(self, positions: Positions, season: Season) -> None:
+        ledger, unmatched = self._player.ledger, self._unmatched
+        bookings, scheduled = ledger.bookings, ledger.schedule is not None
+        refused, refusals = [], []
+        for position, at, request in self._log.entries(positions):
+            if not isinstance(request, Book):
+                self._cancel(position, at, request, season)
+                continue
+            if unmatched and request.id in unmatched:
+                problem = f"comes before booking {request.id!r} is made, in row {self._log.rows[position]}"
+                raise self._error(unmatched[request.id], "time", problem)
+            repeat = request.id in bookings
+            try:
+                booking = self._player.book(request, at) if scheduled else execute(ledger, request, at)[0]
+            except InvalidInput as error:
+                raise self._error(
+                    position, _COLUMN_AT_FAULT.get(error.reason, "booking"), str(error)
+                ) from None
+            if repeat:
+                self._counts["repeats"] += 1
+                self._is_first_request[position] = False
+                continue
+            if refusal := booking.refusal:
+                if refusal == "not_on_sale":
+                    resource = booking.refused_by or booking.resources[0]
+                    raise self._inventory.error(resource, None, "departs_at", "is needed to sell")
+                refused.append(position)
+                refusals.append(refusal)
+                if refusal == "departed":
+                    continue
+            legs = booking.product_legs or request.resources
+            season.request(request.id, legs, request.quantity, booking.price, not refusal)
+        self._refusals[refused] = refusals
 
-    def _cancel(self, entry: LogEntry, request: Cancel) -> None:
+    def _cancel(self, position: int, at: Instant, request: Cancel, season: Season) -> None:
         booking = self._player.ledger.bookings.get(request.booking)
         if booking is None:
-            self._unmatched.setdefault(request.booking, entry.row)
+            self._unmatched.setdefault(request.booking, position)
             self._counts["unmatched"] += 1
             return
         try:
-            self._season.release(request.booking, request.quantity)
+            season.release(request.booking, request.quantity)
         except ValueError as error:
-            raise self._table.error(entry.row, "quantity", str(error)) from None
+            raise self._error(position, "quantity", str(error)) from None
         if booking.refusal:
             self._counts["ignored"] += 1
-        elif self._player.cancel(request, entry.at).freed:
+        elif self._player.cancel(request, at).freed:
             self._counts["no_shows" if request.no_show else "cancellations"] += 1
 
+    def score(self, season: Season, resources: dict[str, Resource]) -> None:
+        """At the end of a part."""
+        self._player.end_part()
+        best, is_bound = season.perfect()
+        self._total += outcome(season.requests.values(), resources)
+        self._no_control += season.no_control().total()
+        self._perfect += best.total()
+        self._is_bound |= is_bound
+
     def _warnings(self) -> list[str]:
-        warnings = self._inventory.warnings + self._table.warnings
+        warnings = self._inventory.warnings + self._log.table.warnings
         warnings += views.summarise_warnings(
-            (key, input_warnings(r.definition)) for key, r in self._resources.items()
+            (key, input_warnings(r.definition)) for key, r in self._player.ledger.resources.items()
         )
         if self._unmatched:
-            booking, row = next(iter(self._unmatched.items()))
+            booking, position = next(iter(self._unmatched.items()))
             problem = (
                 f"{booking!r} is never booked in this log; {self._counts['unmatched']} such rows were ignored"
             )
-            warnings.append(str(self._table.error(row, "booking", problem)))
+            warnings.append(str(self._error(position, "booking", problem)))
         return warnings
 
-    def _decisions(self) -> list[Decision]:
-        bookings = self._player.ledger.bookings.items()
-        return [Decision(key, "rejected" if b.refusal else "accepted", b.refusal) for key, b in bookings]
-
     def result(self) -> ReplayResult:
-        decisions, total = self._decisions(), outcome(self._season.requests.values(), self._resources)
-        best, is_bound = self._season.perfect()
-        revenue, no_control, perfect = total.revenue, self._season.no_control().total(), best.total()
-        rejected = sum(decision.reason is not None for decision in decisions)
+        in_order = self._log.in_order
+        requests = in_order[self._is_first_request[in_order]]
+        refusals = self._refusals[requests].tolist()
+        total, accepted = self._total, refusals.count(None)
         return ReplayResult(
-            requests=len(decisions),
-            accepted=len(decisions) - rejected,
-            rejected=rejected,
-            revenue=to_decimal(revenue),
-            contribution=to_decimal(revenue - total.unit_costs),
-            no_control_revenue=to_decimal(no_control),
-            perfect_revenue=to_decimal(perfect),
-            perfect_is_bound=is_bound,
-            rom=rom(revenue, no_control, perfect),
+            requests=len(refusals),
+            accepted=accepted,
+            rejected=len(refusals) - accepted,
+            revenue=to_decimal(total.revenue),
+            contribution=to_decimal(total.revenue - total.unit_costs),
+            no_control_revenue=to_decimal(self._no_control),
+            perfect_revenue=to_decimal(self._perfect),
+            perfect_is_bound=self._is_bound,
+            rom=rom(total.revenue, self._no_control, self._perfect),
             load_factor=total.load_factor,
             spill=total.spill,
             spoilage=total.spoilage,
@@ -221,5 +256,5 @@ class _Run:
             unmatched_cancellations=self._counts["unmatched"],
             repeats=self._counts["repeats"],
             warnings=self._warnings(),
-            decisions=decisions,
+            _answers=(self._log.column("booking", requests), refusals),
         )

@@ -11,7 +11,7 @@ from controller.inventory.resource import Resource
 from controller.inventory.units import SECOND, Instant, to_iso
 from controller.service.core import Service
 from controller.service.watching import Watcher
-from controller.store import queries
+from controller.store import bulk
 from controller.store import tables as t
 
 log = logging.getLogger(__name__)
@@ -127,7 +127,7 @@ def settle(
         log.info("alert %s on %r is over", kind, subject, extra={"alert": kind, "subject": subject})
 
 
-def current(service: Service, limit: int = queries.CHUNK * 2) -> list[Alert]:
+def current(service: Service, limit: int = bulk.CHUNK * 2) -> list[Alert]:
     """Oldest first."""
     column = t.alerts.c
     with service.database.snapshot() as connection:

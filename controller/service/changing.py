@@ -33,6 +33,7 @@ from controller.inventory.definition import Change
 from controller.inventory.products import ProductChange
 from controller.inventory.resource import Resource
 from controller.inventory.units import Instant
+from controller.memory import collector_paused
 from controller.planning.checks import input_warnings
 from controller.planning.rehearse import rehearse
 from controller.service import carrying, reading, reoptimizing
@@ -100,6 +101,7 @@ def _warnings(changed: _Changed, resource_id: str) -> list[str]:
     return warnings
 
 
+@collector_paused()
 def load(service: Service, inventory: Inventory, forced: Mapping[str, object] = {}) -> LoadResult:
     commands = inventory.commands(service.clock(), forced)
     with inventory.naming_rows():

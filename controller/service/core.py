@@ -1,7 +1,7 @@
 """The one wiring point: a database, settings and a clock."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from copy import copy
 from typing import Any, TypeAlias
@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 from sqlalchemy import Connection
 
 from controller.inventory.commands import Command
+from controller.inventory.resource import Resource
 from controller.inventory.units import Instant
 from controller.settings import Settings
 from controller.store import schema
@@ -61,6 +62,7 @@ class Service:
         commands: Sequence[Command],
         *,
         all_or_nothing: bool = False,
+        earlier: Mapping[str, Resource] = {},
         also: Callable[[Connection, list[Any]], None] | None = None,
     ) -> Written:
         return write(
@@ -70,5 +72,6 @@ class Service:
             self.schedule,
             all_or_nothing=all_or_nothing,
             lease=self._lease,
+            earlier=earlier,
             also=also,
         )

@@ -17,7 +17,7 @@ from controller.errors import unknown
 from controller.inventory.commands import Booking
 from controller.inventory.resource import Resource
 from controller.service.core import Service
-from controller.store import queries
+from controller.store import bulk, queries
 
 
 def find_resource(service: Service, resource_id: str) -> Resource:
@@ -53,7 +53,7 @@ def resource_page(service: Service, request: SelectionRequest, after: str | None
 def resources(service: Service, request: SelectionRequest) -> Iterator[ResourceDocument]:
     after = None
     while True:
-        page = resource_page(service, request, after, queries.CHUNK)
+        page = resource_page(service, request, after, bulk.CHUNK)
         yield from page["resources"]
         if (after := page["next"]) is None:
             return

@@ -16,7 +16,7 @@ from controller.inventory.story import plainly
 from controller.inventory.units import DAY, MONEY_SCALE, Instant
 from controller.planning.records import Records, closing, local_day, local_days, watch_over
 from controller.service.core import Service
-from controller.store import history, queries
+from controller.store import bulk, history, queries
 
 
 def recall(service: Service, series: str, now: Instant) -> tuple[Records, list[Resource]]:
@@ -26,7 +26,7 @@ def recall(service: Service, series: str, now: Instant) -> tuple[Records, list[R
             r.id: r for r in history.resources(connection, series, now - history.YEARS_READ * 366 * DAY)
         }
         journal: dict[int, JournalEvent] = {}
-        for chunk in queries.chunks(list(resources)):
+        for chunk in bulk.chunks(list(resources)):
             journal |= queries.sales_journal(connection, chunk)
         spells, fresh = history.spells(
             connection, [key for key, each in resources.items() if each.departed and not each.sales.archived]

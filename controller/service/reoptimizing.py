@@ -1,15 +1,17 @@
 """Re-optimisation: read a chunk, solve it outside any lock, publish in a short transaction."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from controller.documents import views
 from controller.documents.requests import SelectionRequest
 from controller.documents.responses import ResourceDocument, RunResult
 from controller.inventory.commands import Close, RunOutcome, resources_of
 from controller.inventory.ledger import Ledger
+from controller.memory import collector_paused
 from controller.planning.plan import plan
 from controller.service import reading
 from controller.service.core import Progress, Service, no_progress
+from controller.service.pacing import Pace
 from controller.store import networks, queries
 
 
@@ -18,26 +20,35 @@ def reoptimize(
     ids: Sequence[str],
     progress: Progress = no_progress,
     stopping: Callable[[], bool] = lambda: False,
+    pace: Pace | None = None,
 ) -> dict[str, RunOutcome]:
     outcomes: dict[str, RunOutcome] = {}
-    for chunk in queries.chunks(ids):
+    pace = pace or Pace()
+    for chunk in pace.slices(ids):
         if stopping():
             break
         # An earlier chunk may have solved some of these with their network.
         if waiting := [key for key in chunk if key not in outcomes]:
-            with service.database.snapshot() as connection:
-                ledger = Ledger(
-                    resources=queries.resources(connection, waiting), curves=queries.curves(connection)
-                )
-                waiting = list(ledger.resources)
-                networks.extend(connection, ledger)
-            commands = plan(ledger, waiting, service.clock())
-            for command, answer in zip(commands, service.write(commands).answers, strict=True):
-                outcomes.update(
-                    zip(resources_of(command), answer if isinstance(answer, list) else [answer], strict=True)
-                )
+            with collector_paused():
+                outcomes.update(_run(service, waiting, pace))
         progress(min(len(outcomes), len(ids)), len(ids))
     return outcomes
+
+
+def _run(service: Service, ids: list[str], pace: Pace) -> Iterator[tuple[str, RunOutcome]]:
+    with service.database.snapshot() as connection:
+        pace.saw(queries.journal_length(connection))
+        ledger = Ledger(resources=queries.resources(connection, ids), curves=queries.curves(connection))
+        ids = list(ledger.resources)
+        networks.extend(connection, ledger)
+    commands = plan(ledger, ids, service.clock())
+    written = service.write(commands, earlier=ledger.resources)
+    pace.wrote(written.entries)
+    for command, answer in zip(commands, written.answers, strict=True):
+        if isinstance(answer, list):
+            yield from zip(resources_of(command), answer, strict=True)
+        else:
+            yield resources_of(command)[0], answer
 
 
 def reoptimize_one(service: Service, resource_id: str) -> RunResult:

@@ -13,7 +13,7 @@ from controller.inventory.story import plainly
 from controller.inventory.units import MONEY_SCALE, Instant, Money, to_datetime, to_number
 from controller.replay.measures import Outcome, Season, outcomes, rom
 from controller.service.core import Progress, Service, no_progress
-from controller.store import queries
+from controller.store import bulk, queries
 
 _FORMATS = {"day": "%Y-%m-%d", "week": "%G-W%V", "month": "%Y-%m", "year": "%Y"}
 _RESOURCES_AT_ONCE = 100
@@ -105,7 +105,7 @@ def _batches(
     joint_journal: dict[int, JournalEvent] = {}
     with service.database.snapshot() as connection:
         ids = queries.departed_ids(connection, request.selection(service.zone), now)
-        for done, chunk in enumerate(queries.chunks(ids, _RESOURCES_AT_ONCE)):
+        for done, chunk in enumerate(bulk.chunks(ids, _RESOURCES_AT_ONCE)):
             progress(done * _RESOURCES_AT_ONCE, len(ids))
             resources, journal = (
                 queries.resources(connection, chunk),

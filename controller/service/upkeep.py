@@ -16,7 +16,7 @@ from controller.errors import BookctlError, InvalidInput
 from controller.service import auditing
 from controller.service.core import Progress, Service, system_clock
 from controller.settings import Settings
-from controller.store import archiving, backup, leases, queries, schema
+from controller.store import archiving, backup, bulk, leases, queries, schema
 from controller.store.database import Database
 
 _ARCHIVED_AT_ONCE = 20
@@ -82,7 +82,7 @@ def archive(service: Service, before: date, target: Path, progress: Progress) ->
 
     totals = {"resources": 0, "entries": 0}
     with file:
-        for done, chunk in enumerate(queries.chunks(ids, _ARCHIVED_AT_ONCE)):
+        for done, chunk in enumerate(bulk.chunks(ids, _ARCHIVED_AT_ONCE)):
             progress(done * _ARCHIVED_AT_ONCE, len(ids))
             work = partial(archiving.archive, ids=chunk, now=service.clock(), keep=keep)
             counts = service.database.transact(work, idle_seconds=60)

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator
 from controller.inventory.resource import Resource
 from controller.inventory.units import SECOND, Instant
 from controller.service.core import Service
-from controller.store import queries
+from controller.service.pacing import Pace
+from controller.store import bulk, queries
 
 ROUND_SECONDS = 30
 """Some things move with the clock alone, so every resource on sale is also looked at in rounds this far apart."""
@@ -15,7 +16,7 @@ _FIRST_ROUND_CHUNKS = 4
 
 class Watcher:
     def __init__(self, service: Service) -> None:
-        self._service = service
+        self._service, self._pace = service, Pace()
         self._seq: int | None = None
         self._looked_at = self._round_began = service.clock()
         self._round: list[str] = []
@@ -37,13 +38,14 @@ class Watcher:
                 if not self._round and began - self._round_began > ROUND_SECONDS * SECOND:
                     self._round, self._round_began = queries.watched_ids(connection, began)[::-1], began
         self.changed = changed = changed.union(also)
-        size = queries.CHUNK * (1 if self.caught_up else _FIRST_ROUND_CHUNKS)
-        for chunk in queries.chunks(
+        size = bulk.CHUNK * (1 if self.caught_up else _FIRST_ROUND_CHUNKS)
+        for chunk in self._pace.slices(
             [*sorted(changed), *(key for key in self._round[-size:] if key not in changed)]
         ):
             with service.database.snapshot() as connection:
                 version, resources = queries.journal_length(connection), queries.resources(connection, chunk)
             now = service.clock()
+            self._pace.saw(version)
             yield [resource.at(now) for resource in resources.values()], version, now
         del self._round[-size:]
         self._seq, self._looked_at = length, began

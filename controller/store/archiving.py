@@ -8,7 +8,7 @@ from sqlalchemy import Connection, select
 from controller.inventory import events as e
 from controller.inventory.resource import Resource
 from controller.inventory.units import Instant
-from controller.store import queries, rows
+from controller.store import bulk, queries, rows
 from controller.store import tables as t
 from controller.store.writing import append
 
@@ -34,14 +34,12 @@ def archive(
 
     numbers = [seq for seq, _ in entries]
     legs = {leg for _, event in entries for leg in e.legs(event)}
-    for chunk in queries.chunks(numbers):
+    for chunk in bulk.chunks(numbers):
         connection.execute(t.events.delete().where(t.events.c.seq.in_(chunk)))
         connection.execute(
             t.event_legs.delete().where(t.event_legs.c.resource.in_(legs), t.event_legs.c.seq.in_(chunk))
         )
-    for keys in queries.chunks(
-        sorted({booking for _, event in entries if (booking := e.subjects(event)[1])})
-    ):
+    for keys in bulk.chunks(sorted({booking for _, event in entries if (booking := e.subjects(event)[1])})):
         connection.execute(t.bookings.delete().where(t.bookings.c.id.in_(keys)))
         connection.execute(t.cancellations.delete().where(t.cancellations.c.booking.in_(keys)))
     for resource in resources.values():

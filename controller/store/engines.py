@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import time
 from collections.abc import Iterator
 from typing import Any
 from urllib.parse import quote
@@ -69,7 +70,7 @@ def open_engine(url: URL, *, writing: bool, foreign: bool) -> Engine:
         engine = (
             _sqlite_engine(url, writing, foreign)
             if url.get_backend_name() == "sqlite"
-            else _server_engine(url, writing)
+            else _server_engine(url, writing, foreign)
         )
 
     @event.listens_for(engine, "do_connect")
@@ -89,7 +90,7 @@ def _checking_options() -> Iterator[None]:
         raise InvalidInput(f"database_url: has a part that the driver cannot use: {problem}") from None
 
 
-def _server_engine(url: URL, writing: bool) -> Engine:
+def _server_engine(url: URL, writing: bool, foreign: bool) -> Engine:
     engine = create_engine(
         url,
         isolation_level="READ COMMITTED" if writing else "REPEATABLE READ",
@@ -110,6 +111,9 @@ def _server_engine(url: URL, writing: bool) -> Engine:
             cursor.execute(statement)
             if writing and url.get_backend_name() == "postgresql":
                 cursor.execute(f"SET idle_in_transaction_session_timeout = '{IDLE_SECONDS}s'")
+            if writing and url.get_backend_name() == "postgresql" and not foreign:
+                # Writers go by key, but a plan prepared while a table was small would go on scanning it.
+                cursor.execute("SET enable_seqscan = off; SET jit = off")
         connection.commit()
 
     return engine
@@ -148,12 +152,30 @@ def _sqlite_engine(url: URL, writing: bool, foreign: bool) -> Engine:
         if writing and not foreign:
             connection.execute("PRAGMA journal_mode = WAL")
             connection.execute("PRAGMA synchronous = FULL")
+            connection.execute("PRAGMA busy_timeout = 0")
 
     @event.listens_for(engine, "begin")
     def begin(connection: Connection) -> None:
-        connection.exec_driver_sql("BEGIN IMMEDIATE" if writing else "BEGIN")
+        if writing and not foreign:
+            _take_file(connection)
+        else:
+            connection.exec_driver_sql("BEGIN IMMEDIATE" if writing else "BEGIN")
 
     return engine
+
+
+def _take_file(connection: Connection) -> None:
+    """SQLite's own wait sleeps up to 100 ms at a time, and so misses the gaps between another process's commits."""
+    started = time.monotonic()
+    while True:
+        try:
+            connection.exec_driver_sql("BEGIN IMMEDIATE")
+        except DBAPIError as error:
+            if not is_conflict(error) or (waited := time.monotonic() - started) > LOCK_WAIT_SECONDS:
+                raise
+            time.sleep(min(0.0002 + waited / 20, 0.01))
+        else:
+            return
 
 
 def allow_idle(connection: Connection, seconds: int) -> None:

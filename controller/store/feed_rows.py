@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, bindparam, func, select
 
 from controller.inventory.units import Instant
-from controller.store import queries
+from controller.store import bulk, queries
 from controller.store import tables as t
 
 _column = t.feed_rows.c
@@ -29,7 +29,7 @@ def marks(connection: Connection, feed: str, ids: Iterable[str]) -> dict[str, Ma
 
 
 def mark(connection: Connection, feed: str, given: Mapping[str, Mark]) -> None:
-    for chunk in queries.chunks(sorted(given)):
+    for chunk in bulk.chunks(sorted(given)):
         forget(connection, feed, chunk)
         connection.execute(
             t.feed_rows.insert(), [{"feed": feed, "id": key, **given[key]._asdict()} for key in chunk]

@@ -12,7 +12,7 @@ from controller.inventory.reservations import Reservation
 from controller.inventory.resource import Resource
 from controller.inventory.spells import Spell, closed_spells
 from controller.inventory.units import DAY, Instant
-from controller.store import queries, rows
+from controller.store import bulk, queries, rows
 from controller.store import tables as t
 from controller.store.writing import append
 
@@ -44,12 +44,12 @@ def save(
         reinstated |= {
             e.booking for e in changed if e.left_at is None and stored[e.booking].left_at is not None
         }
-        for chunk in queries.chunks(changed):
+        for chunk in bulk.chunks(changed):
             keys = [each.booking for each in chunk]
             connection.execute(
                 t.history.delete().where(_history.series == series, _history.booking.in_(keys))
             )
-        for chunk in queries.chunks(new + changed):
+        for chunk in bulk.chunks(new + changed):
             connection.execute(t.history.insert(), [_values(each) for each in chunk])
         total.update(added=len(new), updated=len(changed), unchanged=len(given) - len(new) - len(changed))
         imports += [HistoryImported(now, series, len(new), len(changed))] if new or changed else []
@@ -100,7 +100,7 @@ def reservations(
 
 def resources(connection: Connection, series: str, since: Instant) -> list[Resource]:
     """Without their tables of bid prices."""
-    statement = select(t.resources).where(t.resources.c.series == series, t.resources.c.departs_at >= since)
+    statement = queries.RESOURCES.where(t.resources.c.series == series, t.resources.c.departs_at >= since)
     return [rows.resource_from(row) for row in connection.execute(statement)]
 
 

@@ -3,19 +3,28 @@
 Locks are always taken in one order: the catalogue, then resources by id, then the journal.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from sqlalchemy import Connection
 
 from controller.inventory import commands as c
 from controller.inventory.ledger import Ledger
 from controller.inventory.overrides import Selection
+from controller.inventory.resource import Resource
 from controller.inventory.units import Instant
 from controller.store import queries
 from controller.store.database import Overtaken
 
 
-def load_ledger(connection: Connection, commands: Sequence[c.Command], now: Instant, *, lock: bool) -> Ledger:
+def load_ledger(
+    connection: Connection,
+    commands: Sequence[c.Command],
+    now: Instant,
+    *,
+    lock: bool,
+    earlier: Mapping[str, Resource] = {},
+) -> Ledger:
+    """`earlier` has resources as a snapshot found them."""
     ledger = Ledger()
     wanted: set[str] = set()
     requested: set[str] = set()
@@ -23,18 +32,21 @@ def load_ledger(connection: Connection, commands: Sequence[c.Command], now: Inst
     products: set[str] = set()
     catalogue: list[c.CatalogueCommand] = []
     for command in commands:
-        if isinstance(command, c.Book | c.Record):
+        if isinstance(command, (c.Book, c.Record)):
             request = command if isinstance(command, c.Book) else command.request
             # A fact may take the place of a booking on other resources.
             (requested if request is command else revisited).add(request.id)
             wanted.update(request.resources)
-            products.update([request.product] if request.product else ())
+            if request.product:
+                products.add(request.product)
+        elif isinstance(command, c.Publish):
+            wanted.add(command.definition.id)
+        elif isinstance(command, c.SchedulerCommand):
+            wanted.update(c.resources_of(command))
         elif isinstance(command, c.Cancel | c.Confirm | c.Amend):
             revisited.add(command.booking)
         elif isinstance(command, c.Close | c.Lapse):
             wanted.add(command.resource)
-        elif isinstance(command, c.SchedulerCommand):
-            wanted.update(c.resources_of(command))
         else:
             catalogue.append(command)
 
@@ -49,7 +61,10 @@ def load_ledger(connection: Connection, commands: Sequence[c.Command], now: Inst
     for product in queries.products(connection, products).values():
         wanted.update(product.resources)
 
-    ledger.resources = queries.resources(connection, wanted, lock=lock)
+    if earlier and earlier.keys() >= wanted:
+        ledger.resources = queries.lock_again(connection, {key: earlier[key] for key in wanted})
+    else:
+        ledger.resources = queries.resources(connection, wanted, lock=lock)
     # Only now that their resources are locked do bookings and products stand still.
     ledger.bookings = queries.bookings(connection, requested | revisited)
     ledger.cancellations = queries.cancellations(connection, revisited)

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, bindparam, select
 from controller.inventory.ledger import Ledger
 from controller.inventory.products import Product
 from controller.inventory.resource import with_blocks
-from controller.store import queries, rows
+from controller.store import bulk, queries, rows
 from controller.store import tables as t
 
 _KEYS: Any = bindparam("keys", expanding=True)
@@ -48,7 +48,7 @@ def missing_links(connection: Connection, products: Iterable[Product]) -> list[t
 
 def save_links(connection: Connection, products: Iterable[Product]) -> None:
     """Links are never removed: one too many only has a solve read more than it needs."""
-    for chunk in queries.chunks(missing_links(connection, products)):
+    for chunk in bulk.chunks(missing_links(connection, products)):
         connection.execute(
             t.links.insert(), [{"resource": first, "neighbour": second} for first, second in chunk]
         )

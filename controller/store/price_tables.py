@@ -47,7 +47,7 @@ def _wanted(resource: Resource) -> str | None:
 def attach(connection: Connection, resources: Iterable[Resource]) -> None:
     """Give each resource the table that its limits name. Without it, it sells nothing until its next run."""
     for resource in resources:
-        if digest := _wanted(resource):
+        if resource.limits.table and (digest := _wanted(resource)):
             resource.table = _cache.get(digest) or _fetch(connection, resource.id, digest)
 
 

@@ -1,7 +1,7 @@
 """Reading state and the journal."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from typing import Any, TypeVar
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Select, bindparam, func, or_, select, union_all
 
@@ -12,26 +12,15 @@ from controller.inventory.overrides import OverrideRecord, Selection
 from controller.inventory.products import Product
 from controller.inventory.resource import Resource
 from controller.inventory.units import Instant
-from controller.store import price_tables, rows
+from controller.store import bulk, price_tables, rows
 from controller.store import tables as t
-
-T = TypeVar("T")
-
-CHUNK = 500
+from controller.store.bulk import chunks
 
 _KEYS: Any = bindparam("keys", expanding=True)
-_RESOURCES = select(t.resources).where(t.resources.c.id.in_(_KEYS)).order_by(t.resources.c.id)
-_RESOURCES_LOCKED = _RESOURCES.with_for_update()
-_BOOKINGS = select(t.bookings).where(t.bookings.c.id.in_(_KEYS))
-_CANCELLATIONS = select(t.cancellations).where(t.cancellations.c.booking.in_(_KEYS))
+_BOOKING_COLUMNS = tuple(t.bookings.c.keys())
+RESOURCES = select(*t.resources.c[rows.RESOURCE_COLUMNS])
 _PRODUCTS = select(t.products).where(t.products.c.id.in_(_KEYS))
 _OVERRIDES = select(t.overrides).where(t.overrides.c.id.in_(_KEYS))
-_LOCK = select(t.locks.c.counter).where(t.locks.c.name == bindparam("lock")).with_for_update()
-
-
-def chunks(items: Sequence[T], size: int = CHUNK) -> Iterator[Sequence[T]]:
-    for start in range(0, len(items), size):
-        yield items[start : start + size]
 
 
 def by_keys(connection: Connection, statement: Select[Any], keys: Iterable[str]) -> Iterator[rows.Row]:
@@ -42,29 +31,38 @@ def by_keys(connection: Connection, statement: Select[Any], keys: Iterable[str])
 
 def take_lock(connection: Connection, name: str) -> int:
     """Hold a named lock until commit. Returns its counter."""
-    counter: int = connection.execute(_LOCK, {"lock": name}).scalar_one()
+    counter: int = bulk.select(connection, t.locks, ("counter",), [name], lock=True)[0][0]
     return counter
 
 
-def _with_tables(connection: Connection, found: Iterable[rows.Row]) -> list[Resource]:
-    listed = [rows.resource_from(row) for row in found]
-    price_tables.attach(connection, listed)
-    return listed
+def _with_tables(connection: Connection, found: Iterable[Resource]) -> dict[str, Resource]:
+    by_id = {resource.definition.id: resource for resource in found}
+    price_tables.attach(connection, by_id.values())
+    return by_id
 
 
 def resources(connection: Connection, ids: Iterable[str], *, lock: bool = False) -> dict[str, Resource]:
-    found = by_keys(connection, _RESOURCES_LOCKED if lock else _RESOURCES, ids)
-    return {resource.id: resource for resource in _with_tables(connection, found)}
+    found = bulk.select(connection, t.resources, rows.RESOURCE_COLUMNS, ids, lock=lock)
+    return _with_tables(connection, map(rows.busy_resource_from if lock else rows.resource_from, found))
+
+
+def lock_again(connection: Connection, earlier: Mapping[str, Resource]) -> dict[str, Resource]:
+    """Resources as they now stand, without reading again the long documents that have not changed."""
+    found = bulk.select(connection, t.resources, ("id", *rows.STATE_COLUMNS), earlier, lock=True)
+    now = {row[0]: rows.resource_since(earlier[row[0]], row[1:]) for row in found}
+    changed = resources(connection, [key for key, resource in now.items() if resource is None])
+    return _with_tables(connection, filter(None, now.values())) | changed
 
 
 def bookings(connection: Connection, ids: Iterable[str]) -> dict[str, Booking]:
-    return {row.id: rows.booking_from(row) for row in by_keys(connection, _BOOKINGS, ids)}
+    found = bulk.select(connection, t.bookings, _BOOKING_COLUMNS, ids)
+    return {row.id: rows.booking_from(row) for row in found}
 
 
 def cancellations(
     connection: Connection, booking_ids: Iterable[str]
 ) -> dict[tuple[str, str], Cancellation | Amendment]:
-    found = by_keys(connection, _CANCELLATIONS, booking_ids)
+    found = bulk.select(connection, t.cancellations, ("booking", "id", "answer"), booking_ids)
     return {(row.booking, row.id): rows.cancellation_from(row) for row in found}
 
 
@@ -139,18 +137,16 @@ def departed_ids(connection: Connection, selection: Selection, now: Instant) -> 
 def resource_page(
     connection: Connection, selection: Selection, after: str | None, limit: int
 ) -> list[Resource]:
-    statement = select(t.resources).where(*_selected(selection, None)).order_by(t.resources.c.id).limit(limit)
+    statement = RESOURCES.where(*_selected(selection, None)).order_by(t.resources.c.id).limit(limit)
     if after is not None:
         statement = statement.where(t.resources.c.id > after)
-    return _with_tables(connection, connection.execute(statement))
+    return list(_with_tables(connection, map(rows.resource_from, connection.execute(statement))).values())
 
 
 def due_ids(connection: Connection, now: Instant, interval: int) -> list[str]:
     """Longest overdue first."""
     column = t.resources.c
-    due = connection.scalars(
-        select(column.id).where(column.due_at <= now).order_by(column.due_at, column.id)
-    ).all()
+    due = connection.scalars(select(column.id).where(column.due_at <= now).order_by(column.due_at)).all()
     # `due_at` was set by whichever process last solved, whose interval may be longer than ours.
     aged = select(column.id).where(column.solved_at <= now - interval, column.departs_at.is_not(None))
     return list(dict.fromkeys([*due, *connection.scalars(aged)]))
@@ -168,15 +164,11 @@ def watched_ids(connection: Connection, now: Instant | None) -> list[str]:
 
 
 def changed_ids(connection: Connection, after: int, solved_since: Instant) -> set[str]:
-    filed = (
-        select(t.events.c.resource).where(t.events.c.seq > after, t.events.c.resource.is_not(None)).distinct()
-    )
-    found = set(connection.scalars(filed))
-    found.update(
-        connection.scalars(select(t.event_legs.c.resource).where(t.event_legs.c.seq > after).distinct())
-        if found
-        else ()
-    )
+    # Asked for distinct names, or with no upper bound, SQLite would read the whole of the index by resource.
+    length, found = journal_length(connection), set[str]()
+    for table in (t.events, t.event_legs) if length > after else ():
+        filed = select(table.c.resource).where(table.c.seq.between(after + 1, length))
+        found.update(filter(None, connection.scalars(filed)))
     return found.union(
         connection.scalars(select(t.resources.c.id).where(t.resources.c.solved_at > solved_since))
     )
@@ -224,5 +216,5 @@ def sales_journal(connection: Connection, resource_ids: Sequence[str]) -> dict[i
 
 def journal_length(connection: Connection, counter: str = "journal") -> int:
     """The entries ever written, or those of them that were `archived`."""
-    length: int = connection.execute(select(t.locks.c.counter).where(t.locks.c.name == counter)).scalar_one()
+    length: int = bulk.select(connection, t.locks, ("counter",), [counter])[0][0]
     return length

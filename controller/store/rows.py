@@ -1,7 +1,8 @@
 """State and events as table rows, and back."""
 
-from collections.abc import Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any, TypeAlias, TypeVar
 
 from msgspec import json
 
@@ -14,18 +15,22 @@ from controller.inventory.products import Product
 from controller.inventory.resource import Resource, Sales
 from controller.inventory.solution import Limits, Solution
 
+T = TypeVar("T")
+
 Values: TypeAlias = dict[str, Any]
 Row: TypeAlias = Any
 
-WORKING_COLUMNS = ("due_at", "solved_at", "sold_since_solve", "solution", "solve_error")
+WORKING_COLUMNS = ("solution", "due_at", "solved_at", "sold_since_solve", "solve_error")
 """The scheduler's columns, which the journal does not record."""
+STATE_COLUMNS = ("revision", "sales", "limits", "overrides", "departed", *WORKING_COLUMNS[1:])
+RESOURCE_COLUMNS = ("definition", "solution", *STATE_COLUMNS)
 
-_encoder = json.Encoder()
-_definition = json.Decoder(Definition)
+_REMEMBERED = 4096
+_LONGEST_REMEMBERED = 4096
+
+_encode = json.Encoder().encode
 _sales = json.Decoder(Sales)
-_limits = json.Decoder(Limits)
 _overrides = json.Decoder(tuple[Override, ...])
-_solution = json.Decoder(Solution)
 _book = json.Decoder(Book)
 _trip = json.Decoder(tuple[str | None, tuple[str, ...], tuple[Tally | None, ...]])
 _product = json.Decoder(Product)
@@ -36,30 +41,45 @@ _record = json.Decoder(OverrideRecord)
 _event: json.Decoder[events.JournalEvent] = json.Decoder(events.JournalEvent)
 
 
+_definition = json.Decoder(Definition).decode
+_limits = json.Decoder(Limits).decode
+_solution = json.Decoder(Solution).decode
+
+
+def _remembering(decode: Callable[[str], T]) -> Callable[[str], T]:
+    recent = lru_cache(_REMEMBERED)(decode)
+    return lambda text: recent(text) if len(text) < _LONGEST_REMEMBERED else decode(text)
+
+
+_recent_definition, _recent_solution = _remembering(_definition), _remembering(_solution)
+
+
 def _text(value: object) -> str:
-    return _encoder.encode(value).decode()
+    return _encode(value).decode()
+
+
+def count_values(resource: Resource) -> Values:
+    """The columns that most bookings and cancellations change, none of them indexed."""
+    sales = resource.sales
+    return {"sold": sales.units, "sales": _text(sales), "sold_since_solve": resource.sold_since_solve}
 
 
 def sales_values(resource: Resource) -> Values:
-    """The columns that a booking or a cancellation changes."""
-    return {
-        "sold": resource.sold,
-        "sales": _text(resource.sales),
-        "sold_since_solve": resource.sold_since_solve,
-        "due_at": resource.due_at,
-        "lapses_at": min((hold.expires_at or 0 for hold in resource.sales.holds.values()), default=None),
-    }
+    """With those that a burst or a hold changes."""
+    return {**count_values(resource), "due_at": resource.due_at, "lapses_at": resource.sales.lapses_at}
 
 
 def run_values(resource: Resource) -> Values:
     """The columns that a scheduled run changes."""
     return {
-        **sales_values(resource),
-        "limits": _text(resource.limits),
-        "overrides": _text(resource.overrides),
+        "sales": _encode(resource.sales).decode(),
+        "sold_since_solve": resource.sold_since_solve,
+        "due_at": resource.due_at,
+        "limits": _encode(resource.limits).decode(),
+        "overrides": _text(resource.overrides) if resource.overrides else "[]",
         "departed": resource.departed,
         "solved_at": resource.solved_at,
-        "solution": None if resource.solution is None else _text(resource.solution),
+        "solution": None if resource.solution is None else _encode(resource.solution).decode(),
         "solve_error": resource.solve_error,
     }
 
@@ -68,6 +88,8 @@ def resource_values(resource: Resource) -> Values:
     definition = resource.definition
     return {
         **run_values(resource),
+        "sold": resource.sold,
+        "lapses_at": resource.sales.lapses_at,
         "series": definition.series,
         "departs_at": definition.departs_at,
         "capacity": definition.capacity,
@@ -77,18 +99,42 @@ def resource_values(resource: Resource) -> Values:
 
 
 def resource_from(row: Row) -> Resource:
+    """The row has RESOURCE_COLUMNS."""
+    return _resource(_definition(row[0]), None if row[1] is None else _solution(row[1]), row[2:])
+
+
+def busy_resource_from(row: Row) -> Resource:
+    """The same, for one that is likely to be read again soon with the same frozen documents."""
+    return _resource(
+        _recent_definition(row[0]), None if row[1] is None else _recent_solution(row[1]), row[2:]
+    )
+
+
+def resource_since(earlier: Resource, row: Row) -> Resource | None:
+    """From STATE_COLUMNS alone; None where the definition or the solution is no longer that of `earlier`."""
+    resource = _resource(earlier.definition, earlier.solution, row)
+    return (
+        resource
+        if resource.revision == earlier.revision and resource.solved_at == earlier.solved_at
+        else None
+    )
+
+
+def _resource(definition: Definition, solution: Solution | None, state: Row) -> Resource:
+    revision, sales, limits, overrides, departed, due_at, solved_at, since, error = state
     return Resource(
-        definition=_definition.decode(row.definition),
-        revision=row.revision,
-        sales=_sales.decode(row.sales),
-        limits=_limits.decode(row.limits),
-        overrides=_overrides.decode(row.overrides),
-        departed=row.departed,
-        solution=None if row.solution is None else _solution.decode(row.solution),
-        due_at=row.due_at,
-        solved_at=row.solved_at,
-        sold_since_solve=row.sold_since_solve,
-        solve_error=row.solve_error,
+        definition,
+        revision,
+        _sales.decode(sales),
+        _limits(limits),
+        () if overrides == "[]" else _overrides.decode(overrides),
+        bool(departed),
+        None,
+        solution,
+        due_at,
+        solved_at,
+        since,
+        error,
     )
 
 
@@ -185,7 +231,7 @@ def event_values(first_seq: int, happened: Sequence[events.JournalEvent]) -> lis
                 "kind": events.kind(event),
                 "resource": resource,
                 "booking": booking,
-                "data": _text(event),
+                "data": _encode(event).decode(),
             }
         )
     return rows

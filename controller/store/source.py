@@ -7,8 +7,8 @@ from typing import Any
 import sqlalchemy as sa
 
 from controller.errors import InvalidInput, suggestion
+from controller.store.bulk import chunks
 from controller.store.database import Database
-from controller.store.queries import chunks
 
 Row = dict[str, Any]
 """Under the controller's names for its columns, and with `repeated` if another row has its key."""

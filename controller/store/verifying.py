@@ -9,7 +9,8 @@ from sqlalchemy import ColumnElement, Connection, Table, bindparam, func, select
 
 from controller.inventory import events as e
 from controller.inventory.ledger import Ledger
-from controller.store import networks, price_tables, queries, rows
+from controller.inventory.resource import Resource
+from controller.store import bulk, networks, price_tables, queries, rows
 from controller.store import tables as t
 
 MOST_DIFFERENCES = 100
@@ -50,7 +51,7 @@ def verify(connection: Connection, progress: Callable[[int, int], None]) -> Find
     named = union(select(t.resources.c.id), select(t.events.c.resource), select(t.bookings.c.resource))
     ids: list[str] = sorted(name for name in connection.scalars(named) if name is not None)
     cancellations = 0
-    for chunk in queries.chunks(ids, _RESOURCES_AT_ONCE):
+    for chunk in bulk.chunks(ids, _RESOURCES_AT_ONCE):
         # An archived resource's state begins with the entry that says so.
         archived = select(t.events.c.resource).where(
             t.events.c.resource.in_(chunk), t.events.c.kind == "archived"
@@ -120,7 +121,7 @@ def _rebuild(
 def _compare_sales(connection: Connection, ledger: Ledger, ids: Sequence[str]) -> Iterator[str]:
     resources, bookings = t.resources.c.id.in_(ids), t.bookings.c.resource.in_(ids)
     yield from _compare(
-        connection, t.resources, resources, ledger.resources, rows.resource_values, rows.resource_from
+        connection, t.resources, resources, ledger.resources, rows.resource_values, _resource_from
     )
     yield from _compare(
         connection, t.bookings, bookings, ledger.bookings, rows.booking_values, rows.booking_from
@@ -139,6 +140,10 @@ def _compare_sales(connection: Connection, ledger: Ledger, ids: Sequence[str]) -
             same = False
         if not same:
             yield f"cancellation {key[1]!r} of booking {key[0]!r} differs from the journal"
+
+
+def _resource_from(row: rows.Row) -> Resource:
+    return rows.resource_from([getattr(row, column) for column in rows.RESOURCE_COLUMNS])
 
 
 def _compare(

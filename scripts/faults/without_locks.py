@@ -5,5 +5,6 @@ from unittest.mock import patch
 from controller.cli.main import main
 from controller.store import queries
 
-with patch.object(queries, "_RESOURCES_LOCKED", queries._RESOURCES):
+read = queries.resources
+with patch.object(queries, "resources", lambda connection, ids, lock=False: read(connection, ids)):
     main()

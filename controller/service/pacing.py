@@ -1,0 +1,45 @@
+"""Background work gives way to bookings: it shares their locks, and in the daemon their interpreter."""
+
+import time
+from collections.abc import Iterator, Sequence
+from typing import TypeVar
+
+from controller.store.bulk import CHUNK
+
+T = TypeVar("T")
+
+SLICE = 16
+"""Resources that take about as long as one booking."""
+_BUSY_SECONDS = 2
+_LONGEST_PAUSE = 0.05
+
+
+class Pace:
+    """Whole chunks while nobody else writes to the journal, and otherwise thin slices with pauses between."""
+
+    def __init__(self) -> None:
+        self._length: int | None = None
+        self._others = 0
+        self._busy_until = 0.0
+
+    def saw(self, journal_length: int) -> None:
+        self._others = 0 if self._length is None else journal_length - self._length
+        self._length = journal_length
+        if self._others > 0:
+            self._busy_until = time.monotonic() + _BUSY_SECONDS
+
+    def wrote(self, entries: int) -> None:
+        self._length = (self._length or 0) + entries
+
+    def slices(self, items: Sequence[T]) -> Iterator[Sequence[T]]:
+        done, size = 0, SLICE
+        while done < len(items):
+            started = time.monotonic()
+            yield items[done : done + size]
+            first, done, now = done == 0, done + size, time.monotonic()
+            if now >= self._busy_until:
+                size = min(2 * size, CHUNK)
+            elif done < len(items):
+                time.sleep(min(now - started, _LONGEST_PAUSE))
+                # Where bookings queue anyway, a slice may grow with them, or the work would never end.
+                size = SLICE if first else min(SLICE + 2 * max(self._others, 0), CHUNK)

@@ -1,0 +1,166 @@
+"""Re-optimising every stored resource: its time, and what it does to bookings meanwhile."""
+
+import asyncio
+import json
+import random
+import sqlite3
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+from functools import partial
+from itertools import count
+from statistics import NormalDist, quantiles
+from typing import Any
+from urllib.parse import urlsplit
+
+import generated
+import numpy as np
+import psycopg
+from figures import Figure, paired, require, seconds
+from rig import LOADED_AT, Rig, apart, peak_megabytes
+
+from controller import Controller
+
+BOOKINGS_A_SECOND = 200
+QUIET_SECONDS = 15
+
+_PAGE = 1000
+_REWRITTEN = ("sales", "limits", "overrides", "solution", "due_at", "solved_at")
+
+
+def _connect(url: str) -> Any:
+    if not url.startswith("sqlite"):
+        return psycopg.connect(url)
+    connection = sqlite3.connect(url.removeprefix("sqlite:///"))
+    connection.execute("PRAGMA synchronous = FULL")
+    return connection
+
+
+def bare_sweep(url: str) -> tuple[float, float]:
+    """The driver alone reads each row and writes its state back, a thousand rows to a commit."""
+    mark = "?" if url.startswith("sqlite") else "%s"
+    read = f"SELECT {', '.join(_REWRITTEN)}, id, definition FROM bookctl_resources WHERE id > {mark}"
+    write = f"UPDATE bookctl_resources SET {', '.join(f'{c} = {mark}' for c in _REWRITTEN)} WHERE id = {mark}"
+    started, last = time.perf_counter(), ""
+    with closing(_connect(url)) as connection:
+        while rows := connection.execute(f"{read} ORDER BY id LIMIT {_PAGE}", [last]).fetchall():
+            connection.cursor().executemany(
+                write, [(*row[:4], row[4] + 1, row[5] + 1, row[6]) for row in rows]
+            )
+            connection.commit()
+            last = rows[-1][6]
+    return time.perf_counter() - started, peak_megabytes()
+
+
+def _expected_protection(number: int, flights: int) -> list[float]:
+    """EMSR-b on the demand still to come, worked out apart from the product."""
+    fare, mean, sd = (each[number] for each in generated.demand(flights))
+    departs = generated.TODAY + timedelta(days=100 + number % 200, hours=9)
+    days = [(departs - moment) / timedelta(days=1) for moment in (generated.TODAY, LOADED_AT)]
+    shares = []
+    for name in ["late"] * 4 + ["early"] * 6:
+        points = [(p["days_before"], p["share_to_come"]) for p in generated.CURVES if p["curve"] == name]
+        now, then = np.interp(days, *np.array(points).T)
+        shares.append(now / then)
+    mean, variance = mean * shares, sd**2 * shares
+    return [
+        NormalDist(mean[:j].sum(), variance[:j].sum() ** 0.5).inv_cdf(
+            1 - fare[j] * mean[:j].sum() / (fare @ np.where(np.arange(10) < j, mean, 0))
+        )
+        for j in range(1, 10)
+    ]
+
+
+def sweep(url: str, flights: int) -> tuple[float, float]:
+    """Sixty days after loading, so that every resource gets new limits."""
+    with Controller(url, clock=lambda: generated.TODAY) as controller:
+        started = time.perf_counter()
+        outcomes = controller.run_due()
+        measured = time.perf_counter() - started, peak_megabytes()
+        require(list(outcomes.values()) == ["published"] * flights, "not every resource was published")
+        for number in random.Random(4).sample(range(flights), 10):
+            shown = [
+                each["protection_exact"] for each in controller.show(generated.flight(number))["classes"]
+            ]
+            expected = np.maximum.accumulate(np.maximum(_expected_protection(number, flights), 0))
+            require(
+                np.abs(expected - np.array(shown[:-1])).max() < 0.006, f"flight {number} has wrong levels"
+            )
+    return measured
+
+
+def on_copy(rig: Rig, engine: str, url: str, work: Callable[..., Any], *arguments: Any) -> Any:
+    with rig.database(engine, url) as copy:
+        return apart(work, copy, *arguments)
+
+
+def sweep_time(rig: Rig) -> Iterator[Figure]:
+    flights = rig.sized(100_000)
+    for engine in rig.engines:
+        with rig.loaded(engine, flights, now=LOADED_AT) as url:
+            run = partial(on_copy, rig, engine, url)
+            runs = paired(rig.pairs, partial(run, sweep, flights), partial(run, bare_sweep))
+        times = [(ours[0], bare[0]) for ours, bare in runs]
+        yield Figure(f"sweep of {flights:,} / bare SQL, {engine}", times, "s", "at most", 3)
+        yield Figure(
+            f"its memory / 500 MB, {engine}", [(ours[1], 500) for ours, _ in runs], "MB", "at most", 1
+        )
+
+
+async def _latencies(address: str, flights: int, is_over: Callable[[], bool]) -> list[float]:
+    """Requests leave on time whether or not earlier ones are answered, so a stall counts in full."""
+    server, chance, prefix = urlsplit(address), random.Random(5), time.time_ns()
+    idle: list[tuple[asyncio.StreamReader, asyncio.StreamWriter]] = []
+
+    async def book(number: int) -> float:
+        flight = generated.flight(chance.randrange(flights))
+        body = json.dumps({"id": f"{prefix}-{number}", "resource": flight, "class": "Y"})
+        head = f"POST /v1/bookings HTTP/1.1\r\nContent-Type: application/json\r\nContent-Length: {len(body)}"
+        started = time.perf_counter()
+        reader, writer = idle.pop(0) if idle else await asyncio.open_connection(server.hostname, server.port)
+        writer.write(f"{head}\r\nHost: localhost\r\n\r\n{body}".encode())
+        answer = (await reader.readuntil(b"\r\n\r\n")).lower()
+        await reader.readexactly(int(answer.partition(b"content-length:")[2].split()[0]))
+        require(answer.split()[1] == b"201", f"a booking was answered {answer.split()[1]!r}")
+        idle.append((reader, writer))
+        return time.perf_counter() - started
+
+    began, sent = time.perf_counter(), []
+    for number in count():
+        sent.append(asyncio.create_task(book(number)))
+        await asyncio.sleep(began + (number + 1) / BOOKINGS_A_SECOND - time.perf_counter())
+        if number % 100 == 99 and is_over():
+            break
+    latencies = await asyncio.gather(*sent)
+    for _, writer in idle:
+        writer.close()
+    return latencies
+
+
+def _p99_in_and_after(rig: Rig, engine: str, stale: str, flights: int) -> tuple[float, float]:
+    """A daemon that starts on stale limits sweeps them all. Then it has nothing to do but book."""
+    with rig.database(engine, stale) as url, closing(_connect(url)) as connection, rig.daemon(url) as address:
+        cut = round((datetime.now(UTC) - timedelta(days=1)).timestamp() * 1e6)
+
+        def is_swept() -> bool:
+            (oldest,) = connection.execute("SELECT MIN(solved_at) FROM bookctl_resources").fetchone()
+            connection.commit()
+            return bool(oldest > cut)
+
+        require(not is_swept(), "the sweep was over before the bookings began")
+        during: list[float] = []
+        took = seconds(lambda: during.extend(asyncio.run(_latencies(address, flights, is_swept))))
+        time.sleep(5)
+        until = time.monotonic() + min(took, QUIET_SECONDS)
+        after = asyncio.run(_latencies(address, flights, lambda: time.monotonic() > until))
+    print(f"       the sweep took {took:.0f} s beside {len(during):,} bookings", flush=True)
+    return quantiles(during, n=100)[-1] * 1e3, quantiles(after, n=100)[-1] * 1e3
+
+
+def latency(rig: Rig) -> Iterator[Figure]:
+    flights = rig.sized(100_000)
+    for engine in rig.engines:
+        with rig.loaded(engine, flights, now=LOADED_AT) as url:
+            pairs = [_p99_in_and_after(rig, engine, url, flights) for _ in range(rig.pairs)]
+        yield Figure(f"p99 in a sweep / with none, {engine}", pairs, "ms", "at most", 3)
