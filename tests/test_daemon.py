@@ -1,10 +1,9 @@
+import asyncio
 import socket
-from concurrent.futures import wait
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
-import pytest
-
-from controller import Controller, Unavailable
+from controller import Controller
 from controller.inventory.commands import Book
 from controller.service import desk
 from tests.support import (
@@ -83,30 +82,32 @@ def test_it_will_not_serve_beyond_loopback():
     assert "not a loopback address" in bookctl_process("serve", "--host", "0.0.0.0", code=2).stderr
 
 
+def ask_together(service, resources):
+    async def ask():
+        with closing(desk.Desk(service)) as queue:
+            asking = [queue.answers([Book(f"b{n}", (r,))]) for n, r in enumerate(resources)]
+            return await asyncio.gather(*asking, return_exceptions=True)
+
+    return asyncio.run(ask())
+
+
 def test_one_bad_request_does_not_fail_those_that_share_its_commit(ctl, service, sqlite_url):
     ctl.load(fixed([9], departs_at=FAR_OFF) + fixed([9], resource="Damaged", departs_at=FAR_OFF))
     sql(sqlite_url, "UPDATE bookctl_resources SET sales = 'junk' WHERE id = 'Damaged'")
-    queue = desk.Desk(service)
-    # Holding the write lock makes the requests wait together.
-    resources = ["R", "R", "Unknown", "Damaged", "R"]
-    answers = service.database.transact(
-        lambda _: [queue.submit([Book(f"b{n}", (r,))]) for n, r in enumerate(resources)]
-    )
-    queue.close()
-    assert [answer.exception() is None for answer in answers] == [True, True, True, False, True]
-    assert answers[2].result()[0].reason == "unknown_resource"
+    answers = ask_together(service, ["R", "R", "Unknown", "Damaged", "R"])
+    assert [isinstance(answer, Exception) for answer in answers] == [False, False, False, True, False]
+    assert answers[2][0].reason == "unknown_resource"
     assert ctl.show("R")["sold"] == 3
 
 
-def test_a_full_queue_refuses_at_once(ctl, service, monkeypatch):
+def test_a_full_queue_refuses_at_once(ctl, service):
     ctl.load(fixed([9], departs_at=FAR_OFF))
     service.settings.server.queue_depth = 2
-    monkeypatch.setattr(desk, "BATCH", 1)
-    queue, waiting = desk.Desk(service), []
-    with pytest.raises(Unavailable) as caught:
-        service.database.transact(
-            lambda _: [waiting.append(queue.submit([Book(f"b{n}", ("R",))])) for n in range(4)]
-        )
-    wait(waiting)
-    queue.close()
-    assert (caught.value.reason, ctl.show("R")["sold"]) == ("overloaded", len(waiting))
+    answers = ask_together(service, ["R"] * 4)
+    assert [getattr(answer, "reason", None) for answer in answers] == [None, None, "overloaded", "overloaded"]
+    assert ctl.show("R")["sold"] == 2
+
+
+def test_requests_that_wait_together_share_a_commit(ctl, service):
+    ctl.load(fixed([50], departs_at=FAR_OFF))
+    assert len({answer.at for (answer,) in ask_together(service, ["R"] * 40)}) == 1

@@ -6,6 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, FastAPI, Query, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
+from starlette.types import ASGIApp
 
 from controller.api import bookings, overrides, planning, problems, resources
 from controller.api.access import Access, role_needed
@@ -31,7 +32,7 @@ _ANY_ROUTE = {
 }
 
 
-def create_app(service: Service, desk: Desk, access: Access) -> FastAPI:
+def create_app(service: Service, desk: Desk, access: Access) -> ASGIApp:
     app = FastAPI(
         title="Booking Controller",
         version=version("booking-controller"),
@@ -45,8 +46,6 @@ def create_app(service: Service, desk: Desk, access: Access) -> FastAPI:
     metrics = Metrics(service, desk, access)
     problems.install(app)
     selling = bookings.routes(service, desk, metrics)
-    app.add_middleware(Express, router=selling)
-    app.add_middleware(Guard, settings=service.settings.server, access=access, metrics=metrics)
     for router in (
         selling,
         resources.routes(service),
@@ -56,7 +55,7 @@ def create_app(service: Service, desk: Desk, access: Access) -> FastAPI:
     ):
         app.include_router(router)
     _document_roles(app)
-    return app
+    return Guard(Express(app, selling), service.settings.server, access, metrics)
 
 
 def _document_roles(app: FastAPI) -> None:

@@ -1,6 +1,5 @@
 """Routes for bookings and holds."""
 
-import asyncio
 import logging
 from typing import Any
 
@@ -24,7 +23,7 @@ from controller.documents.responses import (
     BookingDocument,
     CancellationDocument,
 )
-from controller.errors import InvalidInput, Unavailable
+from controller.errors import InvalidInput
 from controller.inventory.commands import Booking, Cancel, Confirm, SalesCommand
 from controller.service import reading
 from controller.service.core import Service
@@ -41,23 +40,13 @@ def _json(document: object, status: int = 200) -> Response:
 
 
 class _Counter:
-    """The desk, as a coroutine sees it."""
+    """Asks the desk, and counts its decisions."""
 
-    def __init__(self, service: Service, desk: Desk, metrics: Metrics) -> None:
+    def __init__(self, desk: Desk, metrics: Metrics) -> None:
         self._desk, self._metrics = desk, metrics
-        self._patience = service.settings.server.patience_seconds
-
-    async def answers(self, commands: list[SalesCommand]) -> list[Any]:
-        try:
-            async with asyncio.timeout(self._patience):
-                return await asyncio.wrap_future(self._desk.submit(commands))
-        except TimeoutError:
-            raise Unavailable(
-                "no answer in time; the request may yet be applied, so repeat it with its id"
-            ) from None
 
     async def answer(self, command: SalesCommand) -> Any:
-        (answer,) = await self.answers([command])
+        (answer,) = await self._desk.answers([command])
         if isinstance(answer, InvalidInput):
             raise answer
         return answer
@@ -77,7 +66,7 @@ class _Counter:
 
 
 def routes(service: Service, desk: Desk, metrics: Metrics) -> APIRouter:
-    router, counter = APIRouter(prefix="/v1", tags=["bookings"]), _Counter(service, desk, metrics)
+    router, counter = APIRouter(prefix="/v1", tags=["bookings"]), _Counter(desk, metrics)
 
     @router.post("/bookings", status_code=201, response_model=AnswerDocument, responses=_REFUSED)
     async def book(request: BookingRequest) -> Response:
@@ -90,7 +79,7 @@ def routes(service: Service, desk: Desk, metrics: Metrics) -> APIRouter:
         results: list[dict[str, Any]] = []
         for each, answer in zip(
             request.bookings,
-            await counter.answers([each.command() for each in request.bookings]),
+            await desk.answers([each.command() for each in request.bookings]),
             strict=True,
         ):
             if isinstance(answer, InvalidInput):

@@ -39,6 +39,9 @@ class Express:
             response = await endpoint(request)
         except BookctlError as error:
             response = problems.of(error)
+        except Exception:
+            await problems.internal()(scope, receive, send)
+            raise
         return await response(scope, receive, send)
 
 

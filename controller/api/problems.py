@@ -60,6 +60,12 @@ def of(error: BookctlError) -> Response:
     return problem(status_of(error), error.reason, str(error))
 
 
+def internal() -> Response:
+    return problem(
+        500, "internal_error", "see the daemon's log; it is safe to repeat the request with its id"
+    )
+
+
 def documented(descriptions: Mapping[int, str], shape: type = Problem) -> dict[int | str, dict[str, Any]]:
     content = {MEDIA_TYPE: {"schema": TypeAdapter(shape).json_schema()}}
     return {status: {"description": text, "content": content} for status, text in descriptions.items()}
@@ -88,9 +94,7 @@ def install(app: FastAPI) -> None:
 
     @app.exception_handler(Exception)
     async def fault(_: Request, error: Exception) -> Response:
-        return problem(
-            500, "internal_error", "see the daemon's log; it is safe to repeat the request with its id"
-        )
+        return internal()
 
 
 def _whole(fault: Mapping[str, Any]) -> tuple[str, ...]:

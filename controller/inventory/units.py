@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime, timedelta, tzinfo
 from decimal import Decimal
+from functools import lru_cache
 from typing import TypeAlias
 
 Instant: TypeAlias = int
@@ -29,6 +30,7 @@ def to_datetime(instant: Instant) -> datetime:
     return _EPOCH + instant * _MICROSECOND
 
 
+@lru_cache(256)
 def to_iso(instant: Instant) -> str:
     return to_datetime(instant).isoformat().replace("+00:00", "Z")
 

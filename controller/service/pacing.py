@@ -4,12 +4,12 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import TypeVar
 
-from controller.store.bulk import CHUNK
-
 T = TypeVar("T")
 
 SLICE = 16
 """Resources that take about as long as one booking."""
+CHUNK = 200
+"""More would share a commit better, but no longer fit the processor's cache."""
 _BUSY_SECONDS = 2
 _LONGEST_PAUSE = 0.05
 
@@ -17,7 +17,9 @@ _LONGEST_PAUSE = 0.05
 class Pace:
     """Whole chunks while nobody else writes to the journal, and otherwise thin slices with pauses between."""
 
-    def __init__(self) -> None:
+    def __init__(self, rest: float = 1) -> None:
+        """A pause is `rest` times as long as the slice before it."""
+        self._rest = rest
         self._length: int | None = None
         self._others = 0
         self._busy_until = 0.0
@@ -40,6 +42,6 @@ class Pace:
             if now >= self._busy_until:
                 size = min(2 * size, CHUNK)
             elif done < len(items):
-                time.sleep(min(now - started, _LONGEST_PAUSE))
+                time.sleep(self._rest * min(now - started, _LONGEST_PAUSE))
                 # Where bookings queue anyway, a slice may grow with them, or the work would never end.
                 size = SLICE if first else min(SLICE + 2 * max(self._others, 0), CHUNK)

@@ -15,8 +15,9 @@ _FIRST_ROUND_CHUNKS = 4
 
 
 class Watcher:
-    def __init__(self, service: Service) -> None:
-        self._service, self._pace = service, Pace()
+    def __init__(self, service: Service, rest: float = 1) -> None:
+        """`rest` is how far it gives way to bookings, as in `Pace`."""
+        self._service, self._pace = service, Pace(rest)
         self._seq: int | None = None
         self._looked_at = self._round_began = service.clock()
         self._round: list[str] = []

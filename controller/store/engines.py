@@ -153,6 +153,9 @@ def _sqlite_engine(url: URL, writing: bool, foreign: bool) -> Engine:
             connection.execute("PRAGMA journal_mode = WAL")
             connection.execute("PRAGMA synchronous = FULL")
             connection.execute("PRAGMA busy_timeout = 0")
+            # Bookings change the same pages again and again: 32 MB of them are kept, and copied back, at a time.
+            connection.execute("PRAGMA wal_autocheckpoint = 8000")
+            connection.execute("PRAGMA cache_size = -32768")
 
     @event.listens_for(engine, "begin")
     def begin(connection: Connection) -> None:
