@@ -50,7 +50,7 @@ _Numbers: TypeAlias = Sequence[float]
 _Spreads: TypeAlias = Sequence[float | None] | None
 
 _MAX_CELLS = 100_000_000
-_ROWS_IN_CACHE = 1024
+_ROWS_IN_CACHE = 1500
 
 
 def _real(field: str, value: object, highest: float) -> float:
@@ -157,9 +157,11 @@ def emsr_b_many(fares: ArrayLike, means: ArrayLike, sds: ArrayLike | None = None
     levels = np.empty((len(fare), fare.shape[1] - 1))
     for start in range(0, len(fare), _ROWS_IN_CACHE):
         rows = slice(start, start + _ROWS_IN_CACHE)
-        own = mean[rows]
-        poisson = np.full(own.shape, sd is None)
-        problems = Problems.of_many(fare[rows], own, own if sd is None else sd[rows] ** 2, poisson)
+        # By column, as the method goes through them.
+        own = np.asfortranarray(mean[rows])
+        variance = own if sd is None else np.square(sd[rows], order="F")
+        poisson = np.full(own.shape, sd is None, order="F")
+        problems = Problems.of_many(np.asfortranarray(fare[rows]), own, variance, poisson)
         levels[rows] = _emsr_b.solve(problems).protection
     return levels
 

@@ -1,8 +1,10 @@
 """The entry point: gathers the commands, and turns errors into exit codes."""
 
+import atexit
+import gc
 import io
 import sys
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -21,13 +23,12 @@ from controller.cli.invocation import Config, DatabaseUrl, Json, Timezone, commo
 from controller.cli.terminal import complain, say
 from controller.errors import BookctlError, InvalidInput
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for module in (serving, inventory, offline, analysis, learning, journal, operating):
-    app.add_typer(module.app)
-app.add_typer(overrides.app, name="override")
-app.add_typer(operating.token_app, name="token")
-app.add_typer(operating.feed_app, name="feed")
-app.add_typer(database.app, name="db")
+_FAMILIES = {
+    "override": overrides.app,
+    "token": operating.token_app,
+    "feed": operating.feed_app,
+    "db": database.app,
+}
 
 
 def _print_version(wanted: bool) -> None:
@@ -38,7 +39,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def bookctl(
     context: typer.Context,
     config: Config = None,
@@ -53,12 +53,43 @@ def bookctl(
     common_options(context, config, database_url, timezone, as_json)
 
 
+def _application(words: list[str]) -> typer.Typer:
+    """Working out every command's options takes longer than most commands, so only those among `words` get theirs."""
+    modules = (serving, inventory, offline, analysis, learning, journal, operating)
+    commands = {str(each.name): each for module in modules for each in module.app.registered_commands}
+    named = any(word in commands or word in _FAMILIES for word in words)
+    # The list of commands is plain, since Rich takes as long to import as all the rest.
+    markup: Literal["rich"] | None = "rich" if named else None
+    app = typer.Typer(
+        no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=markup
+    )
+    app.callback()(bookctl)
+    for name, each in commands.items():
+        if name in words:
+            app.registered_commands.append(each)
+        else:
+            app.command(name, short_help=str(each.help).splitlines()[0])(_not_asked_for)
+    for name, family in _FAMILIES.items():
+        if name in words:
+            app.add_typer(family, name=name)
+        else:
+            app.command(name, short_help=family.info.help)(_not_asked_for)
+    return app
+
+
+def _not_asked_for() -> None:
+    raise AssertionError("only a command that is among the arguments can run")
+
+
 def main() -> None:
+    # Otherwise a fifth of a short command goes on collecting its own imports.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal cannot encode must not hide a booking's answer.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="bookctl")
+        _application(sys.argv[1:])(prog_name="bookctl")
     except BookctlError as error:
         complain("error", str(error))
         sys.exit(2 if isinstance(error, InvalidInput) else 1)

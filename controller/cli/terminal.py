@@ -34,21 +34,27 @@ def cell(value: object) -> str:
     return f"{value:,}" if isinstance(value, int) else safe(str(value))
 
 
-def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Columns of numbers are right-aligned. Nothing is cut short: an id must be whole to be used."""
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
     from rich.cells import cell_len
 
+    return cell_len(text)
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Columns of numbers are right-aligned. Nothing is cut short: an id must be whole to be used."""
     listed = list(rows)
     numeric = [
         any(isinstance(row[at], int | float | Decimal) for row in listed) for at in range(len(headings))
     ]
     lines = [[safe(heading) for heading in headings], *([cell(value) for value in row] for row in listed)]
-    widths = [max(cell_len(line[at]) for line in lines) for at in range(len(headings))]
+    widths = [max(_width(line[at]) for line in lines) for at in range(len(headings))]
     lines.insert(1, ["-" * min(width, 40) for width in widths])
     for line in lines:
         padded = []
         for text, width, right in zip(line, widths, numeric, strict=True):
-            gap = " " * (width - cell_len(text))
+            gap = " " * (width - _width(text))
             padded.append(gap + text if right else text + gap)
         print("  ".join(padded).rstrip())
     sys.stdout.flush()

@@ -71,11 +71,7 @@ def _reoptimize(service: Service, stopping: Stopping) -> Poll:
 
     def poll() -> bool:
         started = time.monotonic()
-        counts = Counter(
-            reoptimizing.reoptimize(
-                service, reoptimizing.due_ids(service), stopping=stopping, pace=pace
-            ).values()
-        )
+        counts = Counter(reoptimizing.sweep(service, pace, stopping).values())
         if counts:
             summary = ", ".join(f"{count} {outcome}" for outcome, count in sorted(counts.items()))
             level = logging.DEBUG if set(counts) <= {"unchanged", "frozen"} else logging.INFO

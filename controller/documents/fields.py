@@ -79,7 +79,7 @@ AnyCase = BeforeValidator(lambda value: value.lower() if isinstance(value, str) 
 
 
 class Request(BaseModel):
-    model_config = ConfigDict(extra="forbid", defer_build=True)
+    model_config = ConfigDict(extra="forbid")
 
     def given(self, zone: tzinfo, *skip: str) -> dict[str, Any]:
         """The fields that were sent, with times as instants."""

@@ -13,12 +13,14 @@ def fractile(mean: Floats, variance: Floats, poisson: Flags, ratio: Floats) -> F
     """The smallest y >= 0 with P(D > y) <= ratio; infinite where there is none."""
     uncertain = variance > 0
     inside = uncertain & (ratio > 0) & (ratio < _EQUAL_FARES)
-    z = -ndtri(np.where(inside, ratio, 0.5))
+    usual = inside.all()
+    z = -ndtri(ratio if usual else np.where(inside, ratio, 0.5))
     level = np.maximum(mean + np.sqrt(variance) * z, 0.0)
     if (counted := inside & poisson).any():
         level[counted] = _poisson_level(mean[counted], ratio[counted], z[counted])
-    level[(ratio < 0) | (uncertain & (ratio == 0))] = np.inf
-    level[ratio >= _EQUAL_FARES] = 0.0
+    if not usual:
+        level[(ratio < 0) | (uncertain & (ratio == 0))] = np.inf
+        level[ratio >= _EQUAL_FARES] = 0.0
     return level
 
 
@@ -39,6 +41,8 @@ def _poisson_level(mean: Floats, ratio: Floats, z: Floats) -> Floats:
 
 def fare_ratio(below: Floats, above: Floats) -> Floats:
     """1 where the fare above is worth nothing, so that nothing is protected for it."""
+    if (above > 0).all():
+        return below / above
     ratio: Floats = np.divide(below, above, out=np.ones(np.broadcast(below, above).shape), where=above > 0)
     return ratio
 

@@ -44,8 +44,8 @@ class Problems:
     @classmethod
     def of_many(cls, fare: Floats, mean: Floats, variance: Floats, poisson: Flags) -> "Problems":
         """For methods whose levels do not depend on capacity."""
-        none, unset = np.zeros(len(fare)), np.zeros(fare.shape)
-        return cls(none, none, fare, mean, variance, poisson, unset, unset + np.nan)
+        none, no_buy_up = np.zeros(len(fare)), np.zeros_like(fare)
+        return cls(none, none, fare, mean, variance, poisson, no_buy_up, np.full(fare.shape, np.nan))
 
     @classmethod
     def of_one(cls, fare: Floats, mean: Floats, variance: Floats, poisson: Flags) -> "Problems":

@@ -28,7 +28,7 @@ Raised = Mapping[tuple[str, str], str]
 """Messages by kind and subject."""
 
 
-def _about(resource: Resource, now: Instant) -> Iterator[tuple[str, str]]:
+def _about(resource: Resource, now: Instant, stale_after: int) -> Iterator[tuple[str, str]]:
     if resource.sold > resource.sellable:
         yield "oversold", f"{resource.sold} sold against a sellable capacity of {resource.sellable}"
     if resource.sales.past_limit:
@@ -38,7 +38,7 @@ def _about(resource: Resource, now: Instant) -> Iterator[tuple[str, str]]:
         )
     if resource.solve_error:
         yield "stale_limits", f"the last re-optimisation failed: {resource.solve_error}"
-    elif resource.due_at is not None and now - resource.due_at > STALE_AFTER:
+    elif resource.due_at is not None and now - resource.due_at > stale_after:
         yield "stale_limits", f"a re-optimisation has been due since {to_iso(resource.due_at)}"
     if message := _pace(resource):
         yield "pace", message
@@ -75,9 +75,14 @@ def _pace(resource: Resource) -> str | None:
 
 
 def check_resources(service: Service, watcher: Watcher) -> None:
+    # A sweep of everything, giving way to bookings, takes minutes.
+    stale_after = max(STALE_AFTER, service.schedule.interval // 10)
     for resources, _, now in watcher.changes():
         raised = {
-            (kind, r.id): message for r in resources if r.on_sale(now) for kind, message in _about(r, now)
+            (kind, r.id): message
+            for r in resources
+            if r.on_sale(now)
+            for kind, message in _about(r, now, stale_after)
         }
         settle(service, RESOURCE_KINDS, raised, [resource.id for resource in resources])
 
@@ -100,18 +105,18 @@ def settle(
 
     def write(connection: Connection) -> Raised:
         before = standing(connection)
-        for key in sorted(before.keys() | raised.keys()):
+        for key, message in sorted(before.items()):
             one = (column.kind == key[0], column.subject == key[1])
             if key not in raised:
                 connection.execute(t.alerts.delete().where(*one))
-            elif key not in before:
-                connection.execute(
-                    t.alerts.insert().values(
-                        kind=key[0], subject=key[1], since=service.clock(), message=raised[key]
-                    )
-                )
-            elif before[key] != raised[key]:
+            elif message != raised[key]:
                 connection.execute(t.alerts.update().where(*one).values(message=raised[key]))
+        now = service.clock()
+        if new := sorted(raised.keys() - before.keys()):
+            connection.execute(
+                t.alerts.insert(),
+                [{"kind": k[0], "subject": k[1], "since": now, "message": raised[k]} for k in new],
+            )
         return before
 
     before = service.database.transact(write)

@@ -21,7 +21,7 @@ class Pace:
         """A pause is `rest` times as long as the slice before it."""
         self._rest = rest
         self._length: int | None = None
-        self._others = 0
+        self._others, self._size = 0, SLICE
         self._busy_until = 0.0
 
     def saw(self, journal_length: int) -> None:
@@ -34,14 +34,15 @@ class Pace:
         self._length = (self._length or 0) + entries
 
     def slices(self, items: Sequence[T]) -> Iterator[Sequence[T]]:
-        done, size = 0, SLICE
+        done = 0
         while done < len(items):
-            started = time.monotonic()
+            started, size = time.monotonic(), self._size
             yield items[done : done + size]
-            first, done, now = done == 0, done + size, time.monotonic()
+            done, now = done + size, time.monotonic()
             if now >= self._busy_until:
-                size = min(2 * size, CHUNK)
-            elif done < len(items):
-                time.sleep(self._rest * min(now - started, _LONGEST_PAUSE))
+                self._size = min(2 * size, CHUNK)
+            else:
                 # Where bookings queue anyway, a slice may grow with them, or the work would never end.
-                size = SLICE if first else min(SLICE + 2 * max(self._others, 0), CHUNK)
+                self._size = SLICE + min(2 * max(self._others, 0), size, CHUNK - SLICE)
+                if done < len(items):
+                    time.sleep(self._rest * min(now - started, _LONGEST_PAUSE))

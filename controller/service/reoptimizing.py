@@ -12,7 +12,9 @@ from controller.planning.plan import plan
 from controller.service import reading
 from controller.service.core import Progress, Service, no_progress
 from controller.service.pacing import Pace
-from controller.store import networks, queries
+from controller.store import bulk, networks, queries
+
+_BETWEEN_LOOKS = 2000
 
 
 def reoptimize(
@@ -49,6 +51,23 @@ def _run(service: Service, ids: list[str], pace: Pace) -> Iterator[tuple[str, Ru
             yield from zip(resources_of(command), answer, strict=True)
         else:
             yield resources_of(command)[0], answer
+
+
+def sweep(service: Service, pace: Pace, stopping: Callable[[], bool]) -> dict[str, RunOutcome]:
+    """All that is due. What falls due meanwhile, such as a burst of sales, does not wait for the end."""
+    outcomes: dict[str, RunOutcome] = {}
+    looked_at, ids = service.clock(), due_ids(service)
+    for portion in bulk.chunks(ids, _BETWEEN_LOOKS):
+        if stopping():
+            break
+        newly_due: list[str] = []
+        if outcomes:
+            since, looked_at = looked_at, service.clock()
+            with service.database.snapshot() as connection:
+                newly_due = queries.newly_due_ids(connection, since, looked_at, _BETWEEN_LOOKS)
+        waiting = dict.fromkeys([*newly_due, *(key for key in portion if key not in outcomes)])
+        outcomes |= reoptimize(service, list(waiting), stopping=stopping, pace=pace)
+    return outcomes
 
 
 def reoptimize_one(service: Service, resource_id: str) -> RunResult:

@@ -48,16 +48,22 @@ class Database:
     def transact(self, work: Callable[[Connection], T], idle_seconds: int | None = None) -> T:
         """Run `work` and commit. It may run more than once, so it must change nothing but the database."""
         deadline = time.monotonic() + self._retry_seconds
-        pause = 0.002
+        pause, may_reconnect = 0.002, True
         while True:
+            committing = False
             try:
                 with self._writer.connect() as connection, connection.begin():
                     engines.allow_idle(connection, idle_seconds or engines.IDLE_SECONDS)
-                    return work(connection)
+                    result = work(connection)
+                    committing = True
+                    return result
             except (DBAPIError, PoolTimeout, Overtaken) as error:
                 lost = isinstance(error, Overtaken) or (
                     isinstance(error, DBAPIError) and engines.is_conflict(error)
                 )
+                # The pool's connection may have died while it was idle.
+                if isinstance(error, DBAPIError) and error.connection_invalidated and not committing:
+                    lost, may_reconnect = may_reconnect, False
                 if not lost or time.monotonic() > deadline:
                     raise self._unavailable(error) from error
             time.sleep(random.uniform(0, pause))

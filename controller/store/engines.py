@@ -17,6 +17,8 @@ IDLE_SECONDS = 5
 """A server ends a writing transaction that falls silent for this long, so a stalled daemon cannot keep its locks."""
 _CONNECT_SECONDS = 5
 _DEAD_PEER_SECONDS = 20
+_PAGES_A_REQUEST = 128
+_MOST_PAGES = 8000
 
 _DRIVERS = {
     "sqlite": "sqlite+pysqlite",
@@ -94,7 +96,7 @@ def _server_engine(url: URL, writing: bool, foreign: bool) -> Engine:
     engine = create_engine(
         url,
         isolation_level="READ COMMITTED" if writing else "REPEATABLE READ",
-        pool_pre_ping=True,
+        pool_pre_ping=not writing,  # A writer saves the round trip, and starts again instead.,
         pool_size=4 if writing else 8,
         pool_timeout=LOCK_WAIT_SECONDS,
         connect_args=_connect_args(url),
@@ -113,7 +115,9 @@ def _server_engine(url: URL, writing: bool, foreign: bool) -> Engine:
                 cursor.execute(f"SET idle_in_transaction_session_timeout = '{IDLE_SECONDS}s'")
             if writing and url.get_backend_name() == "postgresql" and not foreign:
                 # Writers go by key, but a plan prepared while a table was small would go on scanning it.
-                cursor.execute("SET enable_seqscan = off; SET jit = off")
+                cursor.execute(
+                    "SET enable_seqscan = off; SET jit = off; SET plan_cache_mode = force_generic_plan"
+                )
         connection.commit()
 
     return engine
@@ -153,9 +157,7 @@ def _sqlite_engine(url: URL, writing: bool, foreign: bool) -> Engine:
             connection.execute("PRAGMA journal_mode = WAL")
             connection.execute("PRAGMA synchronous = FULL")
             connection.execute("PRAGMA busy_timeout = 0")
-            # Bookings change the same pages again and again: 32 MB of them are kept, and copied back, at a time.
-            connection.execute("PRAGMA wal_autocheckpoint = 8000")
-            connection.execute("PRAGMA cache_size = -32768")
+            connection.execute(f"PRAGMA cache_size = {_MOST_PAGES}")
 
     @event.listens_for(engine, "begin")
     def begin(connection: Connection) -> None:
@@ -179,6 +181,14 @@ def _take_file(connection: Connection) -> None:
             time.sleep(min(0.0002 + waited / 20, 0.01))
         else:
             return
+
+
+def plan_checkpoint(connection: Connection, crowd: int) -> None:
+    """SQLite's checkpoint holds up the commit that starts it. A lone booking wants it short, and a crowd rare."""
+    pages = min(_PAGES_A_REQUEST * max(crowd, 1), _MOST_PAGES)
+    if connection.dialect.name == "sqlite" and connection.info.get("pages") != pages:
+        connection.exec_driver_sql(f"PRAGMA wal_autocheckpoint = {pages}")
+        connection.info["pages"] = pages
 
 
 def allow_idle(connection: Connection, seconds: int) -> None:

@@ -148,8 +148,17 @@ def due_ids(connection: Connection, now: Instant, interval: int) -> list[str]:
     column = t.resources.c
     due = connection.scalars(select(column.id).where(column.due_at <= now).order_by(column.due_at)).all()
     # `due_at` was set by whichever process last solved, whose interval may be longer than ours.
-    aged = select(column.id).where(column.solved_at <= now - interval, column.departs_at.is_not(None))
+    # The sum keeps SQLite off its index, which nearly every row would match.
+    aged = select(column.id).where(
+        column.solved_at <= now - interval, column.departs_at.is_not(None), column.due_at + 0 > now
+    )
     return list(dict.fromkeys([*due, *connection.scalars(aged)]))
+
+
+def newly_due_ids(connection: Connection, since: Instant, now: Instant, limit: int) -> list[str]:
+    column = t.resources.c
+    statement = select(column.id).where(column.due_at > since, column.due_at <= now)
+    return list(connection.scalars(statement.order_by(column.due_at).limit(limit)))
 
 
 def lapsing_ids(connection: Connection, now: Instant) -> list[str]:

@@ -14,7 +14,7 @@ from controller.inventory.ledger import Ledger
 from controller.inventory.resource import Resource
 from controller.inventory.schedule import Schedule
 from controller.inventory.units import Instant
-from controller.store import bulk, price_tables, queries, rows
+from controller.store import bulk, engines, price_tables, queries, rows
 from controller.store import tables as t
 from controller.store.database import Database
 from controller.store.leases import Lease
@@ -48,6 +48,7 @@ def write(
     """With a `lease` that has been lost, nothing is written. `also` gets the answers before the commit."""
 
     def work(connection: Connection) -> Written:
+        engines.plan_checkpoint(connection, len(commands) // 16 if earlier else len(commands))
         if lease:
             lease.check(connection)
         ledger = load_ledger(connection, commands, clock(), lock=True, earlier=earlier)
@@ -91,12 +92,23 @@ def write(
     return database.transact(work, idle_seconds=_LOAD_IDLE_SECONDS if slow else None)
 
 
+def _take_numbers(connection: Connection, count: int) -> int:
+    """Returns the journal's length before them."""
+    if connection.dialect.name == "postgresql":
+        statement = (
+            f"UPDATE {t.locks.name} SET counter = counter + %s WHERE name = 'journal' RETURNING counter"
+        )
+        return int(connection.exec_driver_sql(statement, (count,)).scalar_one()) - count
+    length = queries.take_lock(connection, "journal")
+    bulk.update(connection, t.locks, [{"counter": length + count, "name": "journal"}])
+    return length
+
+
 def append(connection: Connection, happened: Sequence[e.JournalEvent]) -> None:
     """Numbers come from a row locked until commit, so a reader never finds a gap that later fills."""
     if not happened:
         return
-    length = queries.take_lock(connection, "journal")
-    bulk.update(connection, t.locks, [{"counter": length + len(happened), "name": "journal"}])
+    length = _take_numbers(connection, len(happened))
     for chunk in bulk.chunks(happened):
         bulk.insert(connection, t.events, rows.event_values(length + 1, chunk))
         further = [

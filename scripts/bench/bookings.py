@@ -17,6 +17,7 @@ from rig import Rig, verify
 from sqlalchemy import text
 
 from controller.inventory.commands import Book
+from controller.memory import collector_paused
 from controller.service.core import Service
 from controller.settings import Settings
 from controller.store.database import Database
@@ -116,8 +117,8 @@ def batches(rig: Rig) -> Iterator[Figure]:
 def _fill(url: str, events: int) -> None:
     """Through the write path, so that the tables and their indexes are as years of sales would leave them."""
     chance = random.Random(3)
-    with closing(Service(Settings(database_url=url))) as service:
-        for start in range(0, events, 50_000):
+    with closing(Service(Settings(database_url=url))) as service, collector_paused():
+        for start in range(0, events, 20_000):
             service.write(
                 [
                     Book(
@@ -125,7 +126,7 @@ def _fill(url: str, events: int) -> None:
                         (generated.flight(chance.randrange(FLIGHTS)),),
                         chance.choice(generated.CLASSES),
                     )
-                    for number in range(start, min(start + 50_000, events))
+                    for number in range(start, min(start + 20_000, events))
                 ]
             )
 

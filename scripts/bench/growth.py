@@ -8,7 +8,7 @@ from pathlib import Path
 import generated
 from figures import Figure, paired, require
 from replays import Replay
-from rig import LOADED_AT, Rig, apart, peak_megabytes
+from rig import Rig, apart, peak_megabytes
 from sweeps import on_copy, sweep
 
 from controller import Controller
@@ -40,12 +40,9 @@ def _figures(rig: Rig, name: str, large: Measured, small: Measured) -> Iterator[
 def growth(rig: Rig) -> Iterator[Figure]:
     few = rig.sized(10_000)
     yield from _figures(rig, "load", partial(_load_afresh, rig, 10 * few), partial(_load_afresh, rig, few))
-    with (
-        rig.loaded("SQLite", 10 * few, now=LOADED_AT) as large,
-        rig.loaded("SQLite", few, now=LOADED_AT) as small,
-    ):
-        run = partial(on_copy, rig, "SQLite")
-        yield from _figures(
-            rig, "sweep", partial(run, large, sweep, 10 * few), partial(run, small, sweep, few)
-        )
+    large, small = (
+        partial(on_copy, rig, "SQLite", rig.stale("SQLite", flights), sweep, flights)
+        for flights in (10 * few, few)
+    )
+    yield from _figures(rig, "sweep", large, small)
     yield from _figures(rig, "replay", Replay(rig, 100 * few).run, Replay(rig, 10 * few).run)

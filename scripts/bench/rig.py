@@ -11,8 +11,8 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, TypeVar
@@ -28,7 +28,6 @@ T = TypeVar("T")
 
 BOOKCTL = str(Path(sys.executable).with_name("bookctl"))
 LOADED_AT = generated.TODAY - timedelta(days=60)
-"""For inventory whose every limit is out of date."""
 
 
 def peak_megabytes() -> float:
@@ -61,6 +60,8 @@ class Rig:
     pairs: int
     scale: float
     postgresql: str | None
+    cleanup: ExitStack = field(default_factory=ExitStack)
+    _stale: dict[tuple[str, int], str] = field(default_factory=dict)
 
     def sized(self, count: int) -> int:
         return max(10, round(count * self.scale))
@@ -101,12 +102,17 @@ class Rig:
                 admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
     @contextmanager
-    def loaded(
-        self, engine: str, count: int, capacity: int = 200, now: datetime | None = None
-    ) -> Iterator[str]:
+    def loaded(self, engine: str, count: int, capacity: int = 200) -> Iterator[str]:
         with self.database(engine) as url:
-            apart(load, url, self.inventory(count, capacity), now)
+            apart(load, url, self.inventory(count, capacity))
             yield url
+
+    def stale(self, engine: str, count: int) -> str:
+        """A database to copy, whose every limit is out of date. It is loaded once."""
+        if (engine, count) not in self._stale:
+            url = self._stale[engine, count] = self.cleanup.enter_context(self.database(engine))
+            apart(load, url, self.inventory(count), LOADED_AT)
+        return self._stale[engine, count]
 
     @contextmanager
     def server(self, *command: str, **variables: str) -> Iterator[str]:

@@ -4,6 +4,7 @@ import argparse
 import os
 import shutil
 import sys
+from contextlib import ExitStack
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -57,8 +58,11 @@ def main() -> int:
         del os.environ[variable]
 
     failed = False
-    with TemporaryDirectory(prefix="bench-scratch-", dir=options.folder or ".") as folder:
-        rig = Rig(Path(folder).resolve(), options.pairs, options.scale, options.postgresql)
+    with (
+        TemporaryDirectory(prefix="bench-scratch-", dir=options.folder or ".") as folder,
+        ExitStack() as cleanup,
+    ):
+        rig = Rig(Path(folder).resolve(), options.pairs, options.scale, options.postgresql, cleanup)
         for name in names:
             try:
                 for figure in BENCHMARKS[name][0](rig):

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from functools import partial
-from itertools import count
 from statistics import NormalDist, quantiles
 from typing import Any
 from urllib.parse import urlsplit
@@ -17,13 +16,13 @@ from urllib.parse import urlsplit
 import generated
 import numpy as np
 import psycopg
-from figures import Figure, paired, require, seconds
+from figures import Figure, paired, require
 from rig import LOADED_AT, Rig, apart, peak_megabytes
 
 from controller import Controller
 
 BOOKINGS_A_SECOND = 200
-QUIET_SECONDS = 15
+WINDOW_SECONDS = 15
 
 _PAGE = 1000
 _REWRITTEN = ("sales", "limits", "overrides", "solution", "due_at", "solved_at")
@@ -98,9 +97,8 @@ def on_copy(rig: Rig, engine: str, url: str, work: Callable[..., Any], *argument
 def sweep_time(rig: Rig) -> Iterator[Figure]:
     flights = rig.sized(100_000)
     for engine in rig.engines:
-        with rig.loaded(engine, flights, now=LOADED_AT) as url:
-            run = partial(on_copy, rig, engine, url)
-            runs = paired(rig.pairs, partial(run, sweep, flights), partial(run, bare_sweep))
+        run = partial(on_copy, rig, engine, rig.stale(engine, flights))
+        runs = paired(rig.pairs, partial(run, sweep, flights), partial(run, bare_sweep))
         times = [(ours[0], bare[0]) for ours, bare in runs]
         yield Figure(f"sweep of {flights:,} / bare SQL, {engine}", times, "s", "at most", 3)
         yield Figure(
@@ -108,7 +106,7 @@ def sweep_time(rig: Rig) -> Iterator[Figure]:
         )
 
 
-async def _latencies(address: str, flights: int, is_over: Callable[[], bool]) -> list[float]:
+async def _latencies(address: str, flights: int, seconds: float) -> list[float]:
     """Requests leave on time whether or not earlier ones are answered, so a stall counts in full."""
     server, chance, prefix = urlsplit(address), random.Random(5), time.time_ns()
     idle: list[tuple[asyncio.StreamReader, asyncio.StreamWriter]] = []
@@ -127,40 +125,52 @@ async def _latencies(address: str, flights: int, is_over: Callable[[], bool]) ->
         return time.perf_counter() - started
 
     began, sent = time.perf_counter(), []
-    for number in count():
+    for number in range(max(2, round(seconds * BOOKINGS_A_SECOND))):
         sent.append(asyncio.create_task(book(number)))
         await asyncio.sleep(began + (number + 1) / BOOKINGS_A_SECOND - time.perf_counter())
-        if number % 100 == 99 and is_over():
-            break
     latencies = await asyncio.gather(*sent)
     for _, writer in idle:
         writer.close()
     return latencies
 
 
-def _p99_in_and_after(rig: Rig, engine: str, stale: str, flights: int) -> tuple[float, float]:
-    """A daemon that starts on stale limits sweeps them all. Then it has nothing to do but book."""
-    with rig.database(engine, stale) as url, closing(_connect(url)) as connection, rig.daemon(url) as address:
-        cut = round((datetime.now(UTC) - timedelta(days=1)).timestamp() * 1e6)
+def _swept(url: str) -> int:
+    yesterday = round((datetime.now(UTC) - timedelta(days=1)).timestamp() * 1e6)
+    with closing(_connect(url)) as connection:
+        return int(
+            connection.execute(
+                f"SELECT COUNT(*) FROM bookctl_resources WHERE solved_at > {yesterday}"
+            ).fetchone()[0]
+        )
 
-        def is_swept() -> bool:
-            (oldest,) = connection.execute("SELECT MIN(solved_at) FROM bookctl_resources").fetchone()
-            connection.commit()
-            return bool(oldest > cut)
 
-        require(not is_swept(), "the sweep was over before the bookings began")
-        during: list[float] = []
-        took = seconds(lambda: during.extend(asyncio.run(_latencies(address, flights, is_swept))))
-        time.sleep(5)
-        until = time.monotonic() + min(took, QUIET_SECONDS)
-        after = asyncio.run(_latencies(address, flights, lambda: time.monotonic() > until))
-    print(f"       the sweep took {took:.0f} s beside {len(during):,} bookings", flush=True)
-    return quantiles(during, n=100)[-1] * 1e3, quantiles(after, n=100)[-1] * 1e3
+def _p99(rig: Rig, engine: str, original: str, flights: int, *, sweeping: bool) -> float:
+    """A daemon that starts on stale limits sweeps them all. On fresh ones it has no sweep to make."""
+    with rig.database(engine, original) as url, rig.daemon(url) as address:
+        seconds = WINDOW_SECONDS * min(rig.scale, 1)
+        latencies = asyncio.run(_latencies(address, flights, seconds))
+        swept = _swept(url)
+    require(
+        0 < swept < flights if sweeping else swept == flights, f"{swept} of {flights} were swept by the end"
+    )
+    if sweeping:
+        print(
+            f"       beside the bookings, the sweep did {swept / seconds:,.0f} resources a second", flush=True
+        )
+    return quantiles(latencies, n=100)[-1] * 1e3
+
+
+def _refresh(url: str) -> None:
+    with Controller(url) as controller:
+        controller.run_due()
 
 
 def latency(rig: Rig) -> Iterator[Figure]:
     flights = rig.sized(100_000)
     for engine in rig.engines:
-        with rig.loaded(engine, flights, now=LOADED_AT) as url:
-            pairs = [_p99_in_and_after(rig, engine, url, flights) for _ in range(rig.pairs)]
+        stale = rig.stale(engine, flights)
+        with rig.database(engine, stale) as fresh:
+            apart(_refresh, fresh)
+            during = partial(_p99, rig, engine, stale, flights, sweeping=True)
+            pairs = paired(rig.pairs, during, partial(_p99, rig, engine, fresh, flights, sweeping=False))
         yield Figure(f"p99 in a sweep / with none, {engine}", pairs, "ms", "at most", 3)

@@ -1,0 +1,81 @@
+from contextlib import closing
+from types import SimpleNamespace
+
+import pytest
+
+from controller.inventory.units import to_instant
+from controller.service import pacing, reoptimizing
+from controller.service.core import Service
+from controller.service.pacing import CHUNK, SLICE, Pace
+from controller.settings import Settings
+from tests.support import certain, fixed, sql
+
+
+@pytest.fixture
+def timer(monkeypatch):
+    timer = SimpleNamespace(now=100.0, pauses=[])
+    monkeypatch.setattr(
+        pacing, "time", SimpleNamespace(monotonic=lambda: timer.now, sleep=timer.pauses.append)
+    )
+    return timer
+
+
+def sizes(timer, count, others):
+    pace, length, done = Pace(), 0, []
+    for items in pace.slices(range(count)):
+        length += others(len(done))
+        pace.saw(length)
+        pace.wrote(len(items))
+        length, timer.now = length + len(items), timer.now + 0.04
+        done.append(items)
+    assert [item for items in done for item in items] == list(range(count))
+    return [len(items) for items in done[:-1]]
+
+
+def test_work_alone_takes_whole_chunks_and_no_pause(timer):
+    assert set(sizes(timer, 3000, lambda _: 0)[5:]) == {CHUNK}
+    assert timer.pauses == []
+
+
+def test_work_gives_way_while_bookings_come_and_for_a_while_after(timer):
+    found = sizes(timer, 5000, lambda turn: int(10 <= turn < 20))
+    assert max(found[11:65]) <= SLICE + 2
+    assert (found[9], found[-1], timer.pauses[0]) == (CHUNK, CHUNK, pytest.approx(0.04))
+
+
+def test_work_still_gets_on_under_a_flood_of_bookings(timer):
+    assert sizes(timer, 5000, lambda _: 500)[-1] == CHUNK
+
+
+def test_a_burst_does_not_wait_for_the_end_of_a_long_sweep(ctl, clock, sqlite_url, monkeypatch):
+    ctl.load([row for number in range(9) for row in certain(resource=f"R{number}")])
+    clock.advance(days=30)
+    ctl.load(certain(resource="Busy"))
+    order, plan = [], reoptimizing.plan
+
+    def planning(ledger, ids, now):
+        if not order:
+            clock.advance(seconds=1)
+            ctl.book("party", "Busy", "1", quantity=10)
+        order.extend(ids)
+        return plan(ledger, ids, now)
+
+    monkeypatch.setattr(reoptimizing, "plan", planning)
+    monkeypatch.setattr(reoptimizing, "_BETWEEN_LOOKS", 3)
+    with closing(Service(Settings(database_url=sqlite_url), lambda: to_instant(clock.now))) as service:
+        reoptimizing.sweep(service, Pace(), lambda: False)
+    assert (len(order), order.index("Busy")) == (10, 3)
+
+
+def test_a_writer_whose_idle_connection_was_cut_books_on_a_new_one(stored, database_url):
+    if database_url.startswith("sqlite"):
+        pytest.skip("there is no connection to cut")
+    stored.load(fixed([5]))
+    if database_url.startswith("postgresql"):
+        others = "datname = current_database() AND pid <> pg_backend_pid()"
+        sql(database_url, f"SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE {others}")
+    else:
+        others = "db = DATABASE() AND id <> CONNECTION_ID()"
+        for (number,) in sql(database_url, f"SELECT id FROM information_schema.processlist WHERE {others}"):
+            sql(database_url, f"KILL {number}")
+    assert stored.book("a", "R")["available"] == 4
