@@ -30,6 +30,10 @@ with subprocess.Popen([bookctl, "serve", "--port", "0", "--json"], stdout=subpro
             http.request("POST", "/v1/bookings", body, {"Content-Type": "application/json"})
             with http.getresponse() as response:
                 assert (response.status, json.load(response)["id"]) == (status, booking)
+        for page in ("/", "/console/resource?id=R", "/console/static/console.css"):
+            http.request("GET", page)
+            with http.getresponse() as response:
+                assert (response.status, bool(response.read())) == (200, True), page
     finally:
         daemon.terminate()
 assert daemon.returncode == 0

@@ -34,7 +34,11 @@ def test_every_route_with_no_token_and_with_each_role(sqlite_url, start_daemon, 
     for path, methods in paths.items():
         for method in methods:
             allowed = {"admin"} | (
-                {"book"} if path in SELLING else {"read", "book"} if method == "get" else set()
+                {"book"}
+                if path in SELLING
+                else {"read", "book"}
+                if method == "get" or path.endswith("/what-if")
+                else set()
             )
             for role, token in (*tokens.items(), (None, None), (None, "bookctl_guess")):
                 headers = bearer(token) if token else {}

@@ -23,10 +23,19 @@ def is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
+def is_console(path: str) -> bool:
+    """Such a request goes to the console alone, which asks for a sign-in instead of a header."""
+    return path in ("/", "/console") or path.startswith("/console/")
+
+
 def role_needed(method: str, path: str) -> str | None:
     """Anything not named here needs `admin`, so a new route starts closed."""
+    if is_console(path):
+        return None
     if method in ("GET", "HEAD"):
         return None if path in _OPEN else "read"
+    if method == "POST" and path.startswith("/v1/resources/") and path.endswith("/what-if"):
+        return "read"
     return (
         "book" if method == "POST" and (path + "/").startswith(("/v1/bookings/", "/v1/holds/")) else "admin"
     )
@@ -34,7 +43,7 @@ def role_needed(method: str, path: str) -> str | None:
 
 class Access:
     def __init__(self, service: Service) -> None:
-        self._service = service
+        self._service, self._on_loopback = service, is_loopback(service.settings.server.host)
         self._failure: str | None = None
         self._read()
 
@@ -52,6 +61,10 @@ class Access:
             self._failure = None
         except Unavailable as error:
             self._failure = str(error)
+
+    @property
+    def lets_everyone_in(self) -> bool:
+        return self.is_open and self._on_loopback
 
     @property
     def has_live_token(self) -> bool:

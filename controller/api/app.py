@@ -6,10 +6,10 @@ from typing import Annotated
 from fastapi import APIRouter, FastAPI, Query, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
-from starlette.types import ASGIApp
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from controller.api import bookings, overrides, planning, problems, resources
-from controller.api.access import Access, role_needed
+from controller.api.access import Access, is_console, role_needed
 from controller.api.express import Express
 from controller.api.guard import Guard
 from controller.api.metrics import Metrics
@@ -32,7 +32,7 @@ _ANY_ROUTE = {
 }
 
 
-def create_app(service: Service, desk: Desk, access: Access) -> ASGIApp:
+def create_app(service: Service, desk: Desk, access: Access, console: ASGIApp) -> ASGIApp:
     app = FastAPI(
         title="Booking Controller",
         version=version("booking-controller"),
@@ -55,7 +55,12 @@ def create_app(service: Service, desk: Desk, access: Access) -> ASGIApp:
     ):
         app.include_router(router)
     _document_roles(app)
-    return Guard(Express(app, selling), service.settings.server, access, metrics)
+    api = Express(app, selling)
+
+    async def either(scope: Scope, receive: Receive, send: Send) -> None:
+        await (console if is_console(scope["path"]) else api)(scope, receive, send)
+
+    return Guard(either, service.settings.server, access, metrics)
 
 
 def _document_roles(app: FastAPI) -> None:

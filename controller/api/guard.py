@@ -35,7 +35,6 @@ class Guard:
     def __init__(self, app: ASGIApp, settings: ServerSettings, access: Access, metrics: Metrics) -> None:
         self._app, self._access, self._metrics = app, access, metrics
         self._allowed_hosts = {host.lower() for host in settings.allowed_hosts}
-        self._may_be_open = is_loopback(settings.host)
         self._others = 0
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -104,7 +103,7 @@ class Guard:
         return None
 
     def _check_token(self, headers: dict[bytes, bytes], needed: str | None) -> Response | None:
-        if needed is None or (self._access.is_open and self._may_be_open):
+        if needed is None or self._access.lets_everyone_in:
             return None
         scheme, _, token = headers.get(b"authorization", b"").decode("latin-1").partition(" ")
         role = self._access.role_of(token.strip()) if scheme.lower() == "bearer" else None

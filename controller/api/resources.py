@@ -9,7 +9,8 @@ from controller.api.problems import documented
 from controller.documents.fields import Name
 from controller.documents.requests import CloseRequest, ForecastRequest, ResourceRequest, SelectionRequest
 from controller.documents.responses import Explanation, ResourceDocument, ResourcePage, RunResult
-from controller.service import changing, explaining, reading, reoptimizing
+from controller.documents.what_if import WhatIf, WhatIfRequest
+from controller.service import changing, explaining, reading, reoptimizing, supposing
 from controller.service.core import Service
 
 _UNKNOWN = documented({404: "Unknown resource"})
@@ -41,6 +42,11 @@ def routes(service: Service) -> APIRouter:
     def close_departure(id: str, request: CloseRequest | None = None) -> ResourceDocument:
         """End sales and record who came. Sending other figures corrects them."""
         return reoptimizing.close_departure(service, (request or CloseRequest.model_validate({})).command(id))
+
+    @router.post("/{id:path}/what-if", responses=_UNKNOWN)
+    def what_if(id: str, request: WhatIfRequest) -> WhatIf:
+        """Expected revenue, spoilage and dilution as things stand and with some changes. Nothing is saved."""
+        return supposing.what_if(service, id, request)
 
     @router.get("/{id:path}/explain", responses=_UNKNOWN)
     def explain(id: str, fare_class: Annotated[str | None, Query(alias="class")] = None) -> Explanation:

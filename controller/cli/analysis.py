@@ -8,7 +8,7 @@ import typer
 
 from controller.cli import render
 from controller.cli.invocation import FromDate, Invocation, Series, ToDate, command
-from controller.cli.offline import Method, Reoptimize
+from controller.cli.offline import Html, Method, Reoptimize, report_file
 from controller.cli.sources import further_inputs
 from controller.cli.terminal import cell, progress_bar, say, table, warn
 from controller.errors import InvalidInput
@@ -39,6 +39,7 @@ def simulate(
     reoptimize: Reoptimize = "off",
     workers: Annotated[int | None, typer.Option(min=1, max=256, help="The default is every core.")] = None,
     log: Annotated[Path | None, typer.Option(help="Write the first run's demand here, as a log.")] = None,
+    html: Html = None,
     arrivals: Annotated[
         Literal["low-first", "curve"] | None,
         typer.Option(help="The default is curve wherever time matters.", rich_help_panel=_CUSTOMERS),
@@ -64,6 +65,7 @@ def simulate(
     behaviour = Behaviour(
         "curve", cancel_rate, no_show_rate, forecast_error, demand_scale, fences=not no_fences
     )
+    report = report_file(run, html, inventory, other=log)
     with progress_bar("Simulating") as progress:
         simulation = Simulation(
             run.inventory(inventory),
@@ -79,6 +81,10 @@ def simulate(
                 write_rows(file, COLUMNS, log_rows(simulation.market, simulation.market.draw(seed, 0)))
             simulation.warnings += simulation.log_warnings()
         result = simulation.run(runs, workers, progress)
+    if report:
+        from controller.console.reports import simulation_report
+
+        report.write(simulation_report(inventory, result))
     warn(result["warnings"])
     run.emit(result, _comparison)
 

@@ -8,7 +8,7 @@ import typer
 
 from controller.cli import render
 from controller.cli.invocation import Invocation, command
-from controller.cli.offline import Method
+from controller.cli.offline import Html, Method, report_file
 from controller.cli.terminal import cell, complain, progress_bar, say, table, warn
 
 if TYPE_CHECKING:
@@ -115,6 +115,7 @@ def backtest(
         Path | None, typer.Option(help="Write the settings used here, for --config.")
     ] = None,
     rejects: Rejects = None,
+    html: Html = None,
 ) -> None:
     """Learn, control and score on a real history: what would the controller have earned?"""
     from controller.documents import values
@@ -126,6 +127,7 @@ def backtest(
     from controller.settings import settings_text
 
     start = checked("from", values.day, first)
+    report = report_file(run, html, reservations, other=decisions)
     with progress_bar("Backtesting") as progress:
         # A series' settings may be incomplete until the file has named it and the flags are added.
         general = run.settings(without_series=True)
@@ -140,6 +142,10 @@ def backtest(
     if decisions is not None:
         with replacing(decisions, [reservations]) as out:
             write_rows(out, Decision._fields, test.decisions)
+    if report:
+        from controller.console.reports import score_report
+
+        report.write(score_report("Backtest", reservations, result, (each.reason for each in test.decisions)))
     _write_rejects(file, rejects, reservations)
     warn(result["warnings"])
     _unusable(result["unusable"])

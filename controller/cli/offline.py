@@ -1,7 +1,7 @@
 """Commands that work on files and touch no database."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 import typer
 
@@ -9,6 +9,7 @@ from controller.cli import render
 from controller.cli.invocation import Invocation, command
 from controller.cli.sources import further_inputs
 from controller.cli.terminal import cell, progress_bar, say, warn
+from controller.errors import InvalidInput
 
 if TYPE_CHECKING:
     from controller.documents.responses import Opening
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 Method = Annotated[str | None, typer.Option(help="Use this method for every resource.")]
+Html = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a report with charts here.")]
 Reoptimize = Annotated[
     str | None, typer.Option(metavar="off|1d|6h...", help="The interval, or off for the first solve only.")
 ]
@@ -72,6 +74,7 @@ def replay(
     nesting: Annotated[str | None, typer.Option(help="Use this nesting for every resource.")] = None,
     reoptimize: Reoptimize = None,
     decisions: Annotated[Path | None, typer.Option(help="Write a CSV row for each request here.")] = None,
+    html: Html = None,
 ) -> None:
     """Run a booking log through the daemon's rules on a virtual clock, and score it."""
     from controller.files.writing import replacing, write_rows
@@ -79,14 +82,33 @@ def replay(
 
     settings = run.settings()
     schedule = replaying.chosen_schedule(settings, reoptimize)
+    report = report_file(run, html, log, inventory, other=decisions)
     with progress_bar("Replaying") as progress:
         tables = run.inventory(inventory)
         result = replaying.replay(settings, log, tables, schedule, progress, method=method, nesting=nesting)
     if decisions is not None:
         with replacing(decisions, [log, inventory, *run.taken.values()]) as file:
             write_rows(file, replaying.Decision._fields, result.decisions)
+    document = replaying.result_document(result)
+    if report:
+        from controller.console.reports import score_report
+
+        report.write(score_report("Replay", log, document, (each.reason for each in result.decisions)))
     warn(result.warnings)
-    run.emit(replaying.result_document(result), _replayed)
+    run.emit(document, _replayed)
+
+
+def report_file(
+    run: Invocation, path: Path | None, *inputs: object, other: Path | None = None
+) -> TextIO | None:
+    """Opened first, so that a bad path is refused at once. It appears only if the command succeeds."""
+    from controller.files.writing import replacing
+
+    if path is None:
+        return None
+    if other is not None and path.resolve() == other.resolve():
+        raise InvalidInput(f"{path}: is named for two outputs")
+    return run.cleanup.enter_context(replacing(path, [*inputs, run.config, *run.taken.values()]))
 
 
 def _replayed(document: dict[str, Any]) -> None:

@@ -88,11 +88,10 @@ def _feed_table(run: Invocation) -> str:
 @command(feed_app, "list")
 def list_set_aside(run: Invocation, limit: Annotated[int, typer.Option(min=1, max=100_000)] = 100) -> None:
     """List the rows that could not be applied, with why."""
-    from controller.store import feed_rows
+    from controller.service.status import set_aside
 
-    with run.service.database.snapshot() as connection:
-        found = feed_rows.set_aside(connection, _feed_table(run), 2**62, limit)
-    rows = [{"id": key, "reason": mark.reason, "problem": mark.problem} for key, mark in found.items()]
+    _feed_table(run)
+    rows = set_aside(run.service, limit)
     _listed(run, "set_aside", rows, ("id", "reason", "problem"))
 
 

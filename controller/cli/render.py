@@ -155,6 +155,10 @@ def override_result(result: "responses.OverrideResult") -> None:
         else f"Override {result['id']} is {result['status']}"
     )
     say(f"{state}: {_action(result)} on {_selection(result)} ({len(result['effects']):,} resources)")
+    if result["expected_revenue"] is not None:
+        say(
+            f"Expected revenue to come: {cell(result['expected_revenue_before'])} -> {cell(result['expected_revenue'])}"
+        )
     moved = [
         (
             effect["resource"],

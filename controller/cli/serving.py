@@ -20,18 +20,24 @@ def serve(
         bool, typer.Option("--shadow", help="Compute and record, but write nothing back.")
     ] = False,
 ) -> None:
-    """Run the daemon: the HTTP API and scheduled re-optimisation."""
+    """Run the daemon: the HTTP API, the console and scheduled re-optimisation."""
     from controller.daemon import serve as daemon
 
     settings = run.settings(server={"host": host, "port": port}, shadow=shadow or None)
-    daemon.serve(settings, lambda url: run.emit({"url": url}, lambda _: say(f"Serving on {url}")))
+    daemon.serve(
+        settings,
+        lambda url: run.emit({"url": url}, lambda _: say(f"Serving the API and the console on {url}")),
+    )
 
 
 @command(app)
 def demo(
     run: Invocation,
     keep_serving: Annotated[
-        bool, typer.Option("--serve", help="Leave the daemon running afterwards.")
+        bool,
+        typer.Option(
+            "--serve", help="Leave the daemon running afterwards, with its console and live traffic."
+        ),
     ] = False,
     port: Annotated[int, typer.Option(min=0, max=65535, help="The default is any free port.")] = 0,
     seconds: Annotated[float, typer.Option(min=2, max=600, help="How long the flights are on sale.")] = 15,

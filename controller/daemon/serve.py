@@ -13,6 +13,7 @@ import uvicorn
 
 from controller.api.access import REFRESH_SECONDS, Access, is_loopback
 from controller.api.app import create_app
+from controller.console.app import create_console
 from controller.daemon.jobs import jobs
 from controller.daemon.logs import start_logging
 from controller.daemon.scheduler import Scheduler
@@ -34,7 +35,8 @@ def serve(settings: Settings, announce: Callable[[str], None]) -> None:
         access = Access(service)
         listener = stack.enter_context(_listen(settings.server, access))
         desk = stack.enter_context(closing(Desk(service)))
-        server = uvicorn.Server(configure(settings.server, create_app(service, desk, access)))
+        app = create_app(service, desk, access, create_console(service, access))
+        server = uvicorn.Server(configure(settings.server, app))
         # uvicorn raises the signal again when it has stopped; with no handler that would skip our shutdown.
         for stop in (signal.SIGTERM, signal.SIGINT):
             signal.signal(stop, lambda *_: setattr(server, "should_exit", True))

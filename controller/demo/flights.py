@@ -42,13 +42,15 @@ def resource_ids(departs_at: datetime) -> list[str]:
     return [f"{flight}:{departs_at:%Y-%m-%d}" for flight in FLIGHTS]
 
 
-def tables(departs_at: datetime, selling_days: float) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+def tables(
+    departs_at: datetime, selling_days: float, resources: list[str]
+) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     """Inventory and curves, with the selling period squeezed or stretched to `selling_days`."""
     curve = {fare: f"{fare.name} over {selling_days:.3g} days" for fare in FARES}
     inventory = [
         {"resource": resource, "capacity": SEATS, "departs_at": departs_at}
         | {"class": fare.name, "fare": fare.price, "mean": fare.mean, "sd": fare.sd, "curve": curve[fare]}
-        for resource in resource_ids(departs_at)
+        for resource in resources
         for fare in FARES
     ]
     curves = [
@@ -63,13 +65,13 @@ def tables(departs_at: datetime, selling_days: float) -> tuple[list[dict[str, An
     return inventory, curves
 
 
-def arrivals(resources: list[str], seed: int) -> list[Arrival]:
+def arrivals(resources: list[str], seed: int, demand: float = 1) -> list[Arrival]:
     """Requests for one or two seats, and some cancellations, in order of time."""
     chance = random.Random(seed)
     drawn: list[Arrival] = []
     for resource in resources:
         for fare in FARES:
-            wanted = round(chance.gauss(fare.mean, fare.sd))
+            wanted = round(demand * chance.gauss(fare.mean, fare.sd))
             while wanted > 0:
                 seats = min(wanted, chance.choice((1, 1, 1, 2)))
                 wanted -= seats

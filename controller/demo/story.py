@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from controller.demo import flights
+from controller.demo import flights, live
 from controller.demo.process import Daemon, running_daemon
 from controller.errors import BookctlError
 from controller.files.inventory import Inventory, Sources
@@ -24,6 +24,7 @@ from controller.settings import Settings
 _SNAPSHOTS = 12
 _GATE_SECONDS = 1.5
 _MOST_BEHIND_SECONDS = 1
+_LIVE_INTERVAL_SECONDS = 60
 
 
 def tell(
@@ -36,26 +37,42 @@ def tell(
     keep_serving: bool,
 ) -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # Unwinds, so the daemon stops and its folder goes.
-    with contextlib.ExitStack() as stack:
-        folder = Path(stack.enter_context(TemporaryDirectory(prefix="bookctl-demo-")))
-        url = f"sqlite:///{folder / 'demo.db'}"
-        daemon = stack.enter_context(running_daemon(folder, url, port, seconds / flights.SELLING_DAYS))
-        service = stack.enter_context(contextlib.closing(Service(Settings.model_construct(database_url=url))))
-        narrate(f"The daemon is serving on {daemon.url}.")
+    with TemporaryDirectory(prefix="bookctl-demo-") as name:
+        folder = Path(name)
+        score = _sell_out(folder, port, narrate, seconds, seed)
+        if not keep_serving:
+            conclude(score)
+            return
+        narrate("Filling a timetable with weeks of sales, for the console ...")
+        url = f"sqlite:///{folder / 'live.db'}"
+        on_sale = live.build(url, seed)
+        with running_daemon(folder, url, port, _LIVE_INTERVAL_SECONDS) as daemon:
+            conclude(score | {"url": daemon.url, "database_url": url})
+            _invite(daemon, url, on_sale[0], narrate)
+            with contextlib.suppress(KeyboardInterrupt):
+                live.keep_selling(daemon, on_sale, seed)
 
+
+def _sell_out(
+    folder: Path, port: int, narrate: Callable[[str], None], seconds: float, seed: int
+) -> dict[str, Any]:
+    url = f"sqlite:///{folder / 'demo.db'}"
+    with (
+        running_daemon(folder, url, port, seconds / flights.SELLING_DAYS) as daemon,
+        contextlib.closing(Service(Settings.model_construct(database_url=url))) as service,
+    ):
+        narrate(f"The daemon is serving on {daemon.url}.")
         on_sale = timedelta(seconds=seconds + _GATE_SECONDS)
         departs_at = datetime.now(UTC) + on_sale
-        changing.load(
-            service, Inventory(Sources(*flights.tables(departs_at, on_sale / timedelta(days=1))), Reading())
-        )
-        score = _sell(daemon, flights.resource_ids(departs_at), narrate, seconds, seed)
+        resources = flights.resource_ids(departs_at)
+        tables = flights.tables(departs_at, on_sale / timedelta(days=1), resources)
+        changing.load(service, Inventory(Sources(*tables), Reading()))
+        score = _sell(daemon, resources, narrate, seconds, seed)
         checked = auditing.verify(service)
-        if not checked["ok"]:
-            raise BookctlError(f"the state differs from the journal: {checked['differences'][0]}")
-        narrate(f"The journal's {checked['events']:,} entries rebuild the same state.")
-        conclude(score | ({"url": daemon.url, "database_url": url} if keep_serving else {}))
-        if keep_serving:
-            _keep_serving(daemon, service, narrate)
+    if not checked["ok"]:
+        raise BookctlError(f"the state differs from the journal: {checked['differences'][0]}")
+    narrate(f"The journal's {checked['events']:,} entries rebuild the same state.")
+    return score
 
 
 def _sell(
@@ -132,16 +149,9 @@ def _snapshot(daemon: Daemon, resource: str, left: float) -> str:
     return f"{days:9.0f}{state['sold']:6}{limits}{state['bid_price']:11.2f}{state['version']:9}"
 
 
-def _keep_serving(daemon: Daemon, service: Service, narrate: Callable[[str], None]) -> None:
-    departs_at = datetime.now(UTC) + timedelta(days=flights.SELLING_DAYS)
-    changing.load(service, Inventory(Sources(*flights.tables(departs_at, flights.SELLING_DAYS)), Reading()))
-    resource = flights.resource_ids(departs_at)[0]
+def _invite(daemon: Daemon, database_url: str, resource: str, narrate: Callable[[str], None]) -> None:
     request = f'{{"id": "mine", "resource": "{resource}", "class": "Y"}}'
     narrate("")
-    narrate("New flights are on sale. Try these, and stop with Ctrl-C:")
+    narrate(f"The console is at {daemon.url}/ and bookings keep coming. Stop with Ctrl-C. Also try:")
     narrate(f"  curl {daemon.url}/v1/bookings -H 'Content-Type: application/json' -d '{request}'")
-    bookctl = Path(sys.executable).with_name("bookctl")
-    narrate(f"  {bookctl} show {resource} --database-url {service.settings.database_url}")
-    with contextlib.suppress(KeyboardInterrupt):
-        if daemon.process.wait():
-            raise BookctlError("the daemon stopped unexpectedly")
+    narrate(f"  {Path(sys.executable).with_name('bookctl')} show {resource} --database-url {database_url}")

@@ -7,7 +7,7 @@ from typing_extensions import TypedDict
 from controller.inventory.commands import RunOutcome
 
 # `class` and `from` are keywords, so they can only be declared this way.
-_Class = TypedDict("_Class", {"class": str})
+OfClass = TypedDict("OfClass", {"class": str})
 _OptionalClass = TypedDict("_OptionalClass", {"class": str | None})
 _Dates = TypedDict("_Dates", {"from": str | None, "to": str | None})
 
@@ -25,7 +25,7 @@ class ClassInputs(TypedDict):
     as_of: str | None
 
 
-class ClassDocument(_Class, ClassInputs):
+class ClassDocument(OfClass, ClassInputs):
     protection: int | None
     protection_exact: float | None
     limit: int
@@ -60,7 +60,7 @@ class CancelRateDocument(TypedDict):
     cancel_rate: float
 
 
-class LearnedDemandDocument(_Class):
+class LearnedDemandDocument(OfClass):
     price: Number
     mean: float
     sd: float
@@ -196,7 +196,7 @@ class OverrideStatus(OverrideDocument):
     lift_reason: str | None
 
 
-class ClassEffect(_Class):
+class ClassEffect(OfClass):
     limit_before: int
     limit: int
     available_before: int
@@ -212,6 +212,8 @@ class ResourceEffect(TypedDict):
 
 class OverrideResult(OverrideStatus):
     effects: list[ResourceEffect]
+    expected_revenue_before: float | None
+    expected_revenue: float | None
 
 
 class OverrideList(TypedDict):
@@ -245,7 +247,7 @@ class RunResult(ResourceDocument):
     outcome: RunOutcome
 
 
-class QuotedClass(_Class):
+class QuotedClass(OfClass):
     fare: Number
     available: int
 
@@ -296,7 +298,7 @@ class Quote(_OptionalClass):
     classes: list[QuotedClass]
 
 
-class ExplainedClass(_Class):
+class ExplainedClass(OfClass):
     net_fare: Number
     mean: float
     sd: float
@@ -318,7 +320,7 @@ class TradeOffRow(TypedDict):
     expected_revenue: float
 
 
-class TradeOffDocument(_Class):
+class TradeOffDocument(OfClass):
     rows: list[TradeOffRow]
 
 

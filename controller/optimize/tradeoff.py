@@ -27,13 +27,13 @@ def sample_demands(mean: Sequence[float], variance: Sequence[float], poisson: Se
 
 
 def spoilage_and_dilution(
-    fare: Sequence[float], demands: Floats, limit: Sequence[int], capacity: int
+    fare: Sequence[float], demands: Floats, limit: Sequence[int], capacity: int, *, nested: bool = True
 ) -> tuple[float, float]:
     """Mean units left empty although requests were refused, and mean revenue lost to lower fares."""
     sold = np.zeros_like(demands)
     total = np.zeros(len(demands))
     for rank in reversed(range(len(fare))):
-        sold[:, rank] = np.clip(limit[rank] - total, 0, demands[:, rank])
+        sold[:, rank] = np.clip(limit[rank] - total * nested, 0, demands[:, rank])
         total += sold[:, rank]
     refused_above = (demands - sold).cumsum(axis=1)
     sold_below = total[:, None] - sold.cumsum(axis=1)

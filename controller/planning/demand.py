@@ -94,7 +94,7 @@ class Outlook:
             days, then = self._span / DAY if days is None else days, (departs_at - as_of) / DAY
         return share_left(None if curve is None else self._curves[curve], days, then)
 
-    def _factor(self, fare_class: str) -> float:
+    def factor(self, fare_class: str) -> float:
         factor = 1.0
         for scaling in self._scalings:
             if scaling.factor is not None and scaling.names(fare_class):
@@ -107,7 +107,7 @@ class Outlook:
         factor = share = 1.0
         for own in self._definition.classes:
             if self._scalings:
-                factor = self._factor(own.name)
+                factor = self.factor(own.name)
             if own.advance_days and own.cut_off(self._span):
                 mean, sd = 0.0, None
             elif (forecast := own.forecast or self._from_past(own)) is None:
@@ -138,7 +138,7 @@ class Outlook:
         past = self._definition.past_demands
         assert past is not None
         columns = [
-            np.multiply(past.by_class[c.name], self._factor(c.name) * self.share(c.curve, past.as_of))
+            np.multiply(past.by_class[c.name], self.factor(c.name) * self.share(c.curve, past.as_of))
             * (not c.cut_off(self._span))
             for c in self._definition.classes
         ]
@@ -160,7 +160,7 @@ class Outlook:
                 for days in edges.tolist()
             ]
         )
-        factors = [self._factor(first_choice(definition, segment).name) for segment in segments]
+        factors = [self.factor(first_choice(definition, segment).name) for segment in segments]
         accepts = np.array([[name in s.classes for name in definition.names] for s in segments], dtype=bool)
         return Arrivals(
             days_before=edges,

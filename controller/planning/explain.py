@@ -115,8 +115,15 @@ def _steps(problems: Problems, solve: Callable[[Problems], Levels] | None) -> li
     ]
 
 
+def moved(room: Sequence[int], rank: int, level: int, left: int) -> list[int]:
+    """Nested rooms with `level` kept for classes down to `rank`, its neighbours pushed along so that limits nest."""
+    new, old = left - level, room[rank + 1]
+    above = [max(own, new) if new > old else own for own in room[: rank + 1]]
+    return [*above, new, *(min(own, new) if new < old else own for own in room[rank + 2 :])]
+
+
 def trade_off(resource: Resource, rank: int, now: Instant) -> list[TradeOff]:
-    """Move the level kept for classes down to `rank`, pushing its neighbours along so that limits nest."""
+    """As the level kept for classes down to `rank` moves."""
     solution, left = _solution(resource), resource.left
     room = nested_rooms(resource, now)
     current = left - room[rank + 1]
@@ -133,13 +140,7 @@ def trade_off(resource: Resource, rank: int, now: Instant) -> list[TradeOff]:
     demands = sample_demands(solution.mean, solution.variance, solution.poisson)
     rows = []
     for level in levels:
-        moved = left - level
-        above = [max(own, moved) if level < current else own for own in room[: rank + 1]]
-        limits = [
-            *above,
-            moved,
-            *(min(own, moved) if moved < room[rank + 1] else own for own in room[rank + 2 :]),
-        ]
+        limits = moved(room, rank, level, left)
         revenue = expected_revenue(fares, solution.mean, solution.variance, solution.poisson, limits)
         rows.append(TradeOff(level, *spoilage_and_dilution(fares, demands, limits, left), revenue))
     return rows

@@ -11,7 +11,6 @@ from controller.inventory.resource import Resource
 from controller.inventory.units import SECOND, Instant, to_iso
 from controller.service.core import Service
 from controller.service.watching import Watcher
-from controller.store import bulk
 from controller.store import tables as t
 
 log = logging.getLogger(__name__)
@@ -132,12 +131,15 @@ def settle(
         log.info("alert %s on %r is over", kind, subject, extra={"alert": kind, "subject": subject})
 
 
-def current(service: Service, limit: int = bulk.CHUNK * 2) -> list[Alert]:
+def current(service: Service, limit: int = 1000, kinds: Collection[str] = KINDS) -> list[Alert]:
     """Oldest first."""
     column = t.alerts.c
     with service.database.snapshot() as connection:
         found = connection.execute(
-            select(t.alerts).order_by(column.since, column.kind, column.subject).limit(limit)
+            select(t.alerts)
+            .where(column.kind.in_(kinds))
+            .order_by(column.since, column.kind, column.subject)
+            .limit(limit)
         )
         return [
             {"kind": row.kind, "subject": row.subject, "since": to_iso(row.since), "message": row.message}

@@ -30,11 +30,14 @@ from controller.inventory.commands import (
     SetProducts,
 )
 from controller.inventory.definition import Change
+from controller.inventory.ledger import Ledger
 from controller.inventory.products import ProductChange
 from controller.inventory.resource import Resource
 from controller.inventory.units import Instant
 from controller.memory import collector_paused
+from controller.planning import explain, prospects
 from controller.planning.checks import input_warnings
+from controller.planning.networks import is_networked
 from controller.planning.rehearse import rehearse
 from controller.service import carrying, reading, reoptimizing
 from controller.service.core import Service
@@ -42,6 +45,9 @@ from controller.store import networks
 from controller.store.loading import load_ledger
 
 log = logging.getLogger(__name__)
+
+MOST_VALUED = 2000
+"""A dry run over more resources than this gives no expected revenue."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +57,8 @@ class _Changed:
     effects: list[ResourceEffect]
     classes_before: dict[str, tuple[str, ...]]
     now: Instant
+    revenues: tuple[float, float] | None = None
+    """Expected without the change and with it, for a dry run."""
 
 
 def change(
@@ -64,6 +72,9 @@ def change(
     overriding = isinstance(commands[0], SetOverride | LiftOverride)
     before = [replace(r, sales=r.sales.copy()) for r in ledger.resources.values()] if overriding else []
     names = {key: resource.definition.names for key, resource in ledger.resources.items()}
+    valued = dry_run and len(before) <= MOST_VALUED
+    legs = [each.id for each in before if valued and is_networked(each) and not each.has_departed(now)]
+    bound = prospects.network_revenue(ledger, legs, now)
     answers, planned = rehearse(ledger, commands, now)
     pairs = [(old, ledger.resources[old.id]) for old in before]
     effects = [
@@ -72,7 +83,12 @@ def change(
         if (old.revision, old.limits.version) != (new.revision, new.limits.version)
     ]
     if dry_run:
-        return _Changed(answers, ledger.resources, effects, names, now)
+        revenues = (
+            _revenues(pairs, ledger, now, (bound, prospects.network_revenue(ledger, legs, now)))
+            if valued
+            else None
+        )
+        return _Changed(answers, ledger.resources, effects, names, now, revenues)
 
     del ledger
     written = service.write([*commands, *planned], all_or_nothing=True)
@@ -85,6 +101,28 @@ def change(
             service, [r.id for r in resources if r.due_at is not None and r.due_at <= written.now]
         )
     return _Changed(written.answers[: len(commands)], written.ledger.resources, effects, names, written.now)
+
+
+def _revenues(
+    pairs: list[tuple[Resource, Resource]], ledger: Ledger, now: Instant, of_networks: tuple[float, float]
+) -> tuple[float, float]:
+    """The old limits and the new meet the same demand, so that only the limits make the difference."""
+    without, with_it = of_networks
+    for old, new in pairs:
+        if old.revision != new.revision and new.definition.classes and not is_networked(new):
+            without += prospects.revenue_with(explain.rooms(old, now), new, ledger.curves, now)
+            with_it += prospects.revenue_with(explain.rooms(new, now), new, ledger.curves, now)
+    return round(without, 2), round(with_it, 2)
+
+
+def _override_result(changed: _Changed) -> OverrideResult:
+    before, after = changed.revenues or (None, None)
+    return {
+        **views.override_status(changed.answers[0], changed.now),
+        "effects": changed.effects,
+        "expected_revenue_before": before,
+        "expected_revenue": after,
+    }
 
 
 def _warnings(changed: _Changed, resource_id: str) -> list[str]:
@@ -146,10 +184,7 @@ def set_curve(service: Service, name: str, curve: Curve) -> CurveDocument:
 def set_override(service: Service, request: OverrideRequest) -> OverrideResult:
     override = request.override(service.zone)
     changed = change(service, [SetOverride(override)], dry_run=request.dry_run)
-    result: OverrideResult = {
-        **views.override_status(changed.answers[0], changed.now),
-        "effects": changed.effects,
-    }
+    result = _override_result(changed)
     if request.dry_run:
         result["status"] = "dry_run"
     else:
@@ -166,4 +201,4 @@ def set_override(service: Service, request: OverrideRequest) -> OverrideResult:
 def lift_override(service: Service, command: LiftOverride) -> OverrideResult:
     changed = change(service, [command])
     log.info("override %r lifted", command.id)
-    return {**views.override_status(changed.answers[0], changed.now), "effects": changed.effects}
+    return _override_result(changed)

@@ -28,3 +28,10 @@ def status(service: Service) -> Status:
         alerts = dict(counts.all())
         set_aside = feed_rows.count_set_aside(connection, service.settings.feed.table)
     return {"shadow": service.settings.shadow, "jobs": jobs, "alerts": alerts, "set_aside": set_aside}
+
+
+def set_aside(service: Service, limit: int) -> list[dict[str, str | None]]:
+    """Rows of the followed table that could not be applied."""
+    with service.database.snapshot() as connection:
+        found = feed_rows.set_aside(connection, service.settings.feed.table, 2**62, limit)
+    return [{"id": key, "reason": mark.reason, "problem": mark.problem} for key, mark in found.items()]

@@ -7,7 +7,7 @@ from sqlalchemy import ColumnElement, Connection, Select, bindparam, func, or_, 
 
 from controller.forecast.curves import Curve
 from controller.inventory.commands import Amendment, Booking, Cancellation
-from controller.inventory.events import JournalEvent
+from controller.inventory.events import JournalEvent, Requested
 from controller.inventory.overrides import OverrideRecord, Selection
 from controller.inventory.products import Product
 from controller.inventory.resource import Resource
@@ -104,7 +104,7 @@ def list_overrides(connection: Connection, in_force_at: Instant | None) -> list[
     return records if in_force_at is None else [record for record in records if record.in_force(in_force_at)]
 
 
-def _selected(selection: Selection, departed: bool | None) -> list[ColumnElement[bool]]:
+def selected(selection: Selection, departed: bool | None) -> list[ColumnElement[bool]]:
     column = t.resources.c
     conditions = []
     if selection.resource is not None:
@@ -121,7 +121,7 @@ def _selected(selection: Selection, departed: bool | None) -> list[ColumnElement
 
 
 def resource_ids(connection: Connection, selection: Selection, *, departed: bool | None = None) -> list[str]:
-    statement = select(t.resources.c.id).where(*_selected(selection, departed)).order_by(t.resources.c.id)
+    statement = select(t.resources.c.id).where(*selected(selection, departed)).order_by(t.resources.c.id)
     return list(connection.scalars(statement))
 
 
@@ -130,14 +130,14 @@ def departed_ids(connection: Connection, selection: Selection, now: Instant) -> 
     column = t.resources.c
     gone = or_(column.departed, column.departs_at <= now)
     return list(
-        connection.scalars(select(column.id).where(gone, *_selected(selection, None)).order_by(column.id))
+        connection.scalars(select(column.id).where(gone, *selected(selection, None)).order_by(column.id))
     )
 
 
 def resource_page(
     connection: Connection, selection: Selection, after: str | None, limit: int
 ) -> list[Resource]:
-    statement = RESOURCES.where(*_selected(selection, None)).order_by(t.resources.c.id).limit(limit)
+    statement = RESOURCES.where(*selected(selection, None)).order_by(t.resources.c.id).limit(limit)
     if after is not None:
         statement = statement.where(t.resources.c.id > after)
     return list(_with_tables(connection, map(rows.resource_from, connection.execute(statement))).values())
@@ -214,6 +214,15 @@ def journal(
         statement = statement.where(column.kind.in_(kinds))
     found = [(row.seq, rows.event_from(row)) for row in connection.execute(statement)]
     return found[::-1] if after is None else found
+
+
+def units_asked(connection: Connection, resource: str, since: Instant) -> int:
+    column = t.events.c
+    statement = select(column.data).where(
+        about([resource]), column.kind == "book", column.occurred_at >= since
+    )
+    found = map(rows.event_from, connection.execute(statement))
+    return sum(event.booking.request.quantity for event in found if isinstance(event, Requested))
 
 
 def sales_journal(connection: Connection, resource_ids: Sequence[str]) -> dict[int, JournalEvent]:

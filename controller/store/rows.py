@@ -77,7 +77,6 @@ def run_values(resource: Resource) -> Values:
         "due_at": resource.due_at,
         "limits": _encode(resource.limits).decode(),
         "overrides": _text(resource.overrides) if resource.overrides else "[]",
-        "departed": resource.departed,
         "solved_at": resource.solved_at,
         "solution": None if resource.solution is None else _encode(resource.solution).decode(),
         "solve_error": resource.solve_error,
@@ -89,6 +88,7 @@ def resource_values(resource: Resource) -> Values:
     return {
         **run_values(resource),
         "sold": resource.sold,
+        "departed": resource.departed,
         "lapses_at": resource.sales.lapses_at,
         "series": definition.series,
         "departs_at": definition.departs_at,

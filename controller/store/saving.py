@@ -15,7 +15,7 @@ from controller.store import tables as t
 Times: TypeAlias = tuple[Instant | None, Instant | None]
 
 _SALES = (e.Requested, e.Released, e.Confirmed, e.Amended, e.Lapsed)
-_RUNS = (e.Solved, e.Published, e.Departed)
+_RUNS = (e.Solved, e.Published)
 
 
 def indexed_times(resource: Resource) -> Times:

@@ -76,6 +76,7 @@ resources = _table(
     Column("solution", Document),
     Column("solve_error", Document),
     Column("lapses_at", BigInteger),
+    Index("bookctl_resources_listing", "departed", "departs_at", "id", "series"),
     Index("bookctl_resources_lapses", "lapses_at"),
     Index("bookctl_resources_series", "series", "departs_at"),
     Index("bookctl_resources_due", "due_at"),
@@ -118,7 +119,6 @@ bookings = _table(
     Column("request", Document, nullable=False),
     Column("trip", Document),
     Column("changes", Document),
-    Index("bookctl_bookings_resource", "resource"),
 )
 
 cancellations = _table(
@@ -159,6 +159,13 @@ tokens = _table(
     Column("role", Key, nullable=False),
     Column("created_at", BigInteger, nullable=False),
     Column("revoked_at", BigInteger),
+)
+
+sign_ins = _table(
+    "sign_ins",
+    Column("digest", Key, primary_key=True),
+    Column("token", Key, nullable=False),
+    Column("expires_at", BigInteger, nullable=False),
 )
 
 feed_rows = _table(

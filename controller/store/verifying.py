@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from msgspec import MsgspecError
-from sqlalchemy import ColumnElement, Connection, Table, bindparam, func, select, union
+from sqlalchemy import ColumnElement, Connection, Table, bindparam, except_, func, select, union
 
 from controller.inventory import events as e
 from controller.inventory.ledger import Ledger
@@ -48,7 +48,7 @@ def verify(connection: Connection, progress: Callable[[int, int], None]) -> Find
         f"resource {first!r} is not linked to {second!r}, as a product requires" for first, second in unlinked
     )
 
-    named = union(select(t.resources.c.id), select(t.events.c.resource), select(t.bookings.c.resource))
+    named = union(select(t.resources.c.id), select(t.events.c.resource))
     ids: list[str] = sorted(name for name in connection.scalars(named) if name is not None)
     cancellations = 0
     for chunk in bulk.chunks(ids, _RESOURCES_AT_ONCE):
@@ -66,9 +66,19 @@ def verify(connection: Connection, progress: Callable[[int, int], None]) -> Find
         findings.bookings += len(ledger.bookings)
         cancellations += len(ledger.cancellations)
         progress(findings.resources, len(ids))
+    findings.note(_strays(connection, findings.bookings))
     if (stored := connection.scalar(select(func.count()).select_from(t.cancellations))) != cancellations:
         findings.note([f"{stored} cancellations are stored, but the journal has {cancellations}"])
     return findings
+
+
+def _strays(connection: Connection, rebuilt: int) -> Iterator[str]:
+    if (stored := connection.scalar(select(func.count()).select_from(t.bookings))) != rebuilt:
+        strays = except_(select(t.bookings.c.id), select(t.events.c.booking)).limit(MOST_DIFFERENCES)
+        yield from (
+            f"booking {key!r} is stored but is not in the journal" for key in connection.scalars(strays)
+        )
+        yield f"{stored} bookings are stored, but the journal has {rebuilt}"
 
 
 def _gaps(connection: Connection, length: int) -> Iterator[str]:
@@ -119,13 +129,15 @@ def _rebuild(
 
 
 def _compare_sales(connection: Connection, ledger: Ledger, ids: Sequence[str]) -> Iterator[str]:
-    resources, bookings = t.resources.c.id.in_(ids), t.bookings.c.resource.in_(ids)
+    resources = t.resources.c.id.in_(ids)
     yield from _compare(
         connection, t.resources, resources, ledger.resources, rows.resource_values, _resource_from
     )
-    yield from _compare(
-        connection, t.bookings, bookings, ledger.bookings, rows.booking_values, rows.booking_from
-    )
+    for keys in bulk.chunks(sorted(ledger.bookings)):
+        rebuilt = {key: ledger.bookings[key] for key in keys}
+        yield from _compare(
+            connection, t.bookings, t.bookings.c.id.in_(keys), rebuilt, rows.booking_values, rows.booking_from
+        )
     statement = select(t.cancellations).where(
         t.cancellations.c.booking.in_(bindparam("keys", expanding=True))
     )

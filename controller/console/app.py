@@ -1,0 +1,122 @@
+"""The console's routes, each with the role that it needs, and what every request to one must pass."""
+
+import re
+import secrets
+from collections.abc import Callable
+from pathlib import Path
+from urllib.parse import parse_qsl
+
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import Response
+from starlette.routing import Mount, Route
+from starlette.staticfiles import StaticFiles
+
+from controller.api.access import ROLES, Access
+from controller.api.problems import status_of
+from controller.console import health, overrides, overview, resource, results, signing_in, what_if
+from controller.console.rendering import url
+from controller.console.visit import Visit, go_to
+from controller.errors import BookctlError, InvalidInput
+from controller.service.core import Service
+
+Page = Callable[[Visit], Response]
+
+PAGES: list[tuple[str, str, str | None, Page]] = [
+    ("GET", "", "read", overview.resources),
+    ("GET", "series", "read", overview.series),
+    ("GET", "calendar", "read", overview.heat_map),
+    ("GET", "resource", "read", resource.show),
+    ("POST", "reoptimize", "admin", resource.reoptimize),
+    ("GET", "what-if", "read", what_if.show),
+    ("POST", "what-if", "admin", what_if.save),
+    ("GET", "overrides", "read", overrides.listing),
+    ("GET", "override", "admin", overrides.form),
+    ("POST", "override/preview", "admin", overrides.preview),
+    ("POST", "override/apply", "admin", overrides.apply),
+    ("POST", "override/lift", "admin", overrides.lift),
+    ("GET", "results", "read", results.show),
+    ("GET", "accuracy", "read", results.accuracy),
+    ("GET", "health", "read", health.show),
+    ("GET", "sign-in", None, signing_in.ask),
+    ("POST", "sign-in", None, signing_in.sign_in),
+    ("POST", "sign-out", None, signing_in.sign_out),
+]
+
+_FORM_COOKIE = "bookctl_form"
+_FORM_KEY = re.compile("[0-9a-f]{32}")
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self'; "
+    "connect-src 'self'; form-action 'self'; frame-ancestors 'none'; base-uri 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+
+
+def _error(visit: Visit, status: int, title: str, problem: str) -> Response:
+    return visit.page("error", status, title=title, problem=problem)
+
+
+def _is_from_own_form(visit: Visit) -> bool:
+    """The guard has refused any foreign Origin. Another site cannot read the cookie, so cannot repeat it."""
+    site = visit.request.headers.get("sec-fetch-site", "same-origin")
+    sent = visit.fields.pop("form_key", "")
+    return site == "same-origin" and secrets.compare_digest(sent.encode(), visit.form_key.encode())
+
+
+def _answer(visit: Visit, needed: str | None, page: Page) -> Response:
+    posted = visit.request.method == "POST"
+    try:
+        signing_in.recognise(visit)
+        if needed and visit.role is None:
+            return go_to(url("sign-in", next=None if posted else visit.address))
+        if posted and not _is_from_own_form(visit):
+            problem = (
+                "This form did not come from the console, or is out of date. Go back, reload and try again."
+            )
+            return _error(visit, 403, "Not allowed", problem)
+        if needed and ROLES.index(str(visit.role)) < ROLES.index(needed):
+            return _error(
+                visit, 403, "Not allowed", f"This needs the role {needed}, and you have {visit.role}."
+            )
+        return page(visit)
+    except InvalidInput as error:
+        status = status_of(error)
+        return _error(visit, status, "Not found" if status == 404 else "That cannot be done", str(error))
+    except BookctlError as error:
+        return _error(visit, 503, "Try again shortly", str(error) if visit.role else "The database is away.")
+
+
+def create_console(service: Service, access: Access) -> Starlette:
+    async def visited(request: Request, needed: str | None, page: Page) -> Response:
+        sent = await request.body() if request.method == "POST" else request.scope["query_string"]
+        known = request.cookies.get(_FORM_COOKIE, "")
+        key = known if _FORM_KEY.fullmatch(known) else secrets.token_hex(16)
+        visit = Visit(service, access, request, dict(parse_qsl(sent.decode(errors="replace"))), key)
+        response = await run_in_threadpool(_answer, visit, needed, page)
+        response.headers.update(_HEADERS)
+        if key != known:
+            response.set_cookie(_FORM_COOKIE, key, httponly=True, samesite="lax")
+        return response
+
+    def route(method: str, path: str, needed: str | None, page: Page) -> Route:
+        async def endpoint(request: Request) -> Response:
+            return await visited(request, needed, page)
+
+        return Route(url(path), endpoint, methods=[method], name="console")
+
+    async def no_such_page(request: Request, _: Exception) -> Response:
+        return await visited(
+            request, "read", lambda visit: _error(visit, 404, "Not found", "There is no such page.")
+        )
+
+    routes = [
+        *(route(*each) for each in PAGES),
+        Mount(url("static"), StaticFiles(directory=Path(__file__).with_name("static"))),
+    ]
+    console = Starlette(routes=routes, exception_handlers={HTTPException: no_such_page})
+    console.router.redirect_slashes = False
+    return console

@@ -1,0 +1,96 @@
+"""Pages to preview, apply, list and lift overrides."""
+
+import math
+from typing import Any
+
+from starlette.responses import Response
+
+from controller.console.rendering import url
+from controller.console.visit import Visit, go_to
+from controller.console.what_if import as_number
+from controller.documents.fields import parse
+from controller.documents.requests import LiftRequest, OverrideRequest, new_id
+from controller.documents.responses import OverrideResult
+from controller.errors import InvalidInput
+from controller.inventory.units import DAY, SECOND, to_iso
+from controller.service import browsing, changing, reading
+
+_EFFECTS_SHOWN = 20
+_EXPIRIES = {"In 6 hours": DAY // 4, "In a day": DAY, "In 3 days": 3 * DAY, "In a week": 7 * DAY}
+
+
+def listing(visit: Visit) -> Response:
+    every = reading.overrides(visit.service, visit.fields.get("resource"), include_ended=True)
+    every.sort(
+        key=lambda each: (each["status"] == "active", each["lifted_at"] or each["set_at"]), reverse=True
+    )
+    page, size = visit.parsed(browsing.Search).page, browsing.PAGE
+    shown = every[(page - 1) * size : page * size]
+    return visit.page("overrides", overrides=shown, page=page, pages=math.ceil(len(every) / size))
+
+
+def _terms(fields: dict[str, str]) -> dict[str, Any]:
+    """What the override does. The form holds fields for every action, of which only some are meant."""
+    action = fields.get("action", "close")
+    names = ["resource"] if "resource" in fields else ["series", "from", "to"]
+    names += {"pin": ["class", "limit"], "scale": ["class", "factor"], "freeze": []}.get(action, ["class"])
+    return {"action": action} | {name: fields[name] for name in names if name in fields}
+
+
+def _request(terms: dict[str, Any], **more: object) -> OverrideRequest:
+    numbers = {name: as_number(terms[name]) for name in ("limit", "factor") if name in terms}
+    return parse(OverrideRequest, terms | numbers | {name: value for name, value in more.items() if value})
+
+
+def _page(visit: Visit, result: OverrideResult | None, problem: str | None = None) -> Response:
+    key, now = visit.fields.get("resource"), visit.service.clock() // (60 * SECOND) * 60 * SECOND
+    return visit.page(
+        "override",
+        422 if problem else 200,
+        problem=problem,
+        resource=reading.resource(visit.service, key) if key else None,
+        terms=_terms(visit.fields),
+        result=result,
+        effects_shown=_EFFECTS_SHOWN,
+        # Fixed now, so that sending the form twice is the same request.
+        id=visit.fields.get("id") or new_id(),
+        expiries={to_iso(now + span): words for words, span in _EXPIRIES.items()},
+    )
+
+
+def form(visit: Visit) -> Response:
+    return _page(visit, None)
+
+
+def preview(visit: Visit, problem: str | None = None) -> Response:
+    try:
+        request = _request(_terms(visit.fields), author="preview", reason="preview", dry_run=True)
+        return _page(visit, changing.set_override(visit.service, request), problem)
+    except InvalidInput as error:
+        return _page(visit, None, str(error))
+
+
+def apply(visit: Visit) -> Response:
+    fields, terms = visit.fields, _terms(visit.fields)
+    expires_at = fields.get("expires_on", "?") if fields.get("expires") == "on" else fields.get("expires")
+    try:
+        request = _request(
+            terms,
+            author=visit.author,
+            reason=fields.get("reason"),
+            expires_at=expires_at,
+            id=fields.get("id"),
+        )
+        changing.set_override(visit.service, request)
+    except InvalidInput as error:
+        return preview(visit, str(error))
+    if "resource" in terms:
+        return go_to(url("resource", id=terms["resource"], done="applied"))
+    return go_to(url("overrides", done="applied"))
+
+
+def lift(visit: Visit) -> Response:
+    request = parse(LiftRequest, {"author": visit.author, "reason": visit.fields.get("reason")})
+    changing.lift_override(visit.service, request.command(visit.required("id")))
+    back = visit.fields.get("resource")
+    return go_to(url("resource", id=back, done="lifted") if back else url("overrides", done="lifted"))

@@ -1,0 +1,94 @@
+"""Pages over many resources: the overview, the series and a series' calendar."""
+
+import math
+from calendar import Calendar
+from datetime import date, timedelta
+
+from starlette.responses import Response
+
+from controller.console.rendering import local
+from controller.console.visit import Visit
+from controller.documents import values
+from controller.documents.fields import checked, parse
+from controller.documents.requests import SelectionRequest
+from controller.errors import InvalidInput, unknown
+from controller.inventory.units import MONEY_SCALE
+from controller.service import browsing
+from controller.service.alerts import RESOURCE_KINDS
+from controller.service.status import status
+
+_MONTHS = 6
+_SHADES = 5
+
+
+def resources(visit: Visit) -> Response:
+    if browsing.is_empty(visit.service):
+        return visit.page("empty")
+    rows, count, page, problem = list[browsing.Listed](), 0, 1, None
+    try:
+        search = visit.parsed(browsing.Search)
+        (rows, count), page = browsing.search(visit.service, search), search.page
+    except InvalidInput as error:
+        problem = str(error)
+    alerts = status(visit.service)["alerts"]
+    return visit.page(
+        "overview",
+        422 if problem else 200,
+        problem=problem,
+        rows=rows,
+        count=count,
+        page=page,
+        pages=math.ceil(count / browsing.PAGE),
+        kinds=RESOURCE_KINDS,
+        alerts=alerts,
+        elsewhere=sum(number for kind, number in alerts.items() if kind not in RESOURCE_KINDS),
+    )
+
+
+def series(visit: Visit) -> Response:
+    search = visit.parsed(browsing.Search)
+    rows = browsing.series(visit.service, search)
+    return visit.page(
+        "series", rows=rows[: browsing.PAGE], page=search.page, has_more=len(rows) > browsing.PAGE
+    )
+
+
+def _month(day: date, later: int = 0) -> date:
+    year, month = divmod(day.year * 12 + day.month - 1 + later, 12)
+    return date(year, month + 1, 1)
+
+
+def heat_map(visit: Visit) -> Response:
+    service, name = visit.service, checked("series", values.name, visit.required("series"))
+    earliest, latest = browsing.span_of(service, name)
+    if earliest is None or latest is None:
+        raise unknown("dated series", name)
+    first, last = (_month(local(moment, service.zone).date()) for moment in (earliest, latest))
+    wanted = checked(
+        "from", values.day, visit.fields.get("from") or local(service.clock(), service.zone).date()
+    )
+    start = max(first, min(_month(wanted), _month(last, 1 - _MONTHS)))
+    months = [month for later in range(_MONTHS) if (month := _month(start, later)) <= last]
+    end = _month(months[-1], 1) - timedelta(days=1)
+    priced = visit.fields.get("show") == "bid_price"
+    days = browsing.calendar(
+        service, parse(SelectionRequest, {"series": name, "from": start, "to": end}), priced=priced
+    )
+    if priced:
+        shown = {day: own.bid_price / MONEY_SCALE for day, own in days.items() if own.bid_price is not None}
+    else:
+        shown = {day: own.sold / own.capacity for day, own in days.items() if own.capacity}
+    top = (max(shown.values(), default=0) or 1) if priced else 1
+    return visit.page(
+        "calendar",
+        name=name,
+        months=[(month, Calendar().monthdatescalendar(month.year, month.month)) for month in months],
+        days=days,
+        shown=shown,
+        shades={day: min(int(value / top * _SHADES), _SHADES - 1) for day, value in shown.items()},
+        edges=[top * shade / _SHADES for shade in range(_SHADES)],
+        priced=priced,
+        today=local(service.clock(), service.zone).date(),
+        earlier=_month(start, -_MONTHS) if start > first else None,
+        later=_month(start, _MONTHS) if months[-1] < last else None,
+    )

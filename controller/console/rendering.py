@@ -1,0 +1,101 @@
+"""Templates, and how values are shown in them. Everything is escaped unless it is a chart."""
+
+from datetime import datetime, tzinfo
+from typing import Any
+from urllib.parse import urlencode
+
+from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
+from jinja2.runtime import Context
+
+from controller.documents.responses import ResourceDocument
+from controller.inventory.units import Instant, to_datetime
+
+NOTHING = "\u2013"
+_MINUS = "\u2212"
+
+WORDS = {
+    "on_sale": "On sale",
+    "not_on_sale": "Not on sale",
+    "departed": "Departed",
+    "oversold": "Oversold",
+    "past_limit": "Sold past a limit",
+    "stale_limits": "Stale limits",
+    "pace": "Far off pace",
+    "feed": "Feed failing",
+    "set_aside": "Rows set aside",
+    "drift": "Drift",
+    "writeback": "Write-back failing",
+    "not_written": "Not written back",
+    "limit_reached": "Limit reached",
+    "sold_out": "Sold out",
+    "below_bid_price": "Below the bid price",
+    "class_closed": "Class closed",
+    "advance_purchase": "Too late for this fare",
+    "closed_by_override": "Closed by an override",
+}
+
+
+def url(page: str, /, **query: object) -> str:
+    """Ids go in the query, where a slash or a dot in one means nothing."""
+    given = {name.removesuffix("_"): value for name, value in query.items() if value not in (None, "")}
+    return (f"/console/{page}" if page else "/") + (f"?{urlencode(given)}" if given else "")
+
+
+def number(value: float | None, places: int = 0, *, signed: bool = False) -> str:
+    if value is None:
+        return NOTHING
+    shown = round(value, places)
+    return f"{_MINUS if shown < 0 else '+' if signed and shown else ''}{abs(shown):,.{places}f}"
+
+
+def money(value: float | None, *, signed: bool = False) -> str:
+    """Totals in whole units, and prices to the cent."""
+    return number(value, 0 if value is None or abs(value) >= 10_000 else 2, signed=signed)
+
+
+def percent(share: float | None, places: int = 0, *, signed: bool = False) -> str:
+    return NOTHING if share is None else number(100 * share, places, signed=signed) + "%"
+
+
+def ratio(part: float, whole: float) -> float | None:
+    return part / whole if whole else None
+
+
+def local(moment: str | Instant, zone: tzinfo) -> datetime:
+    return (datetime.fromisoformat(moment) if isinstance(moment, str) else to_datetime(moment)).astimezone(
+        zone
+    )
+
+
+@pass_context
+def _when(context: Context, moment: str | Instant | None, pattern: str = "%d %b %Y, %H:%M") -> str:
+    return NOTHING if moment is None else local(moment, context["zone"]).strftime(pattern).removeprefix("0")
+
+
+def lowest_open(resource: ResourceDocument) -> str:
+    if resource["status"] != "on_sale":
+        return NOTHING
+    if name := next((each["class"] for each in reversed(resource["classes"]) if each["available"]), None):
+        return name
+    if resource["sold"] >= resource["sellable"]:
+        return "Sold out"
+    closed = any(each["action"] == "close" and each["class"] is None for each in resource["overrides"])
+    return "All closed" if resource["classes"] or closed else "By price"
+
+
+_templates = Environment(
+    loader=PackageLoader("controller.console"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    auto_reload=False,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_templates.filters.update(
+    number=number, money=money, percent=percent, when=_when, words=lambda code: WORDS.get(code, code)
+)
+_templates.globals.update(url=url, ratio=ratio, lowest_open=lowest_open, NOTHING=NOTHING)
+
+
+def render(template: str, zone: tzinfo, /, **context: Any) -> str:
+    return _templates.get_template(f"{template}.html").render(zone=zone, **context)

@@ -1,0 +1,118 @@
+"""The page of one resource."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+
+from starlette.responses import Response
+
+from controller.console import charts
+from controller.console.rendering import url
+from controller.console.visit import Visit, go_to
+from controller.documents import views
+from controller.documents.responses import Explanation, ResourceDocument
+from controller.errors import InvalidInput
+from controller.inventory.units import DAY, MONEY_SCALE, Instant
+from controller.service import browsing, explaining, reading, reoptimizing, tracking
+
+_DECISIONS = 15
+_MOST_BARS = 30
+_MOST_PRODUCTS = 100
+
+
+def show(visit: Visit) -> Response:
+    service, key = visit.service, visit.required("id")
+    course = tracking.course(service, key)
+    shown = views.resource_document(course.resource, course.now)
+    explanation: Explanation | None = None
+    try:
+        explanation = explaining.explain_stored(service, key, None)
+    except InvalidInput as error:
+        if error.reason != "not_solved":
+            raise
+    return visit.page(
+        "resource",
+        resource=shown,
+        course=course,
+        alerts=browsing.alerts_on(service, key),
+        explanation=explanation,
+        most_products=_MOST_PRODUCTS,
+        overrides=reading.overrides(service, key, include_ended=False),
+        decisions=[views.answer_document(each.booking) for each in course.requests[: -_DECISIONS - 1 : -1]],
+        bars=_limit_bars(shown),
+        **_through_time(course),
+    )
+
+
+def reoptimize(visit: Visit) -> Response:
+    key = visit.required("id")
+    outcome = reoptimizing.reoptimize_one(visit.service, key)["outcome"]
+    return go_to(url("resource", id=key, done=None if outcome == "failed" else "reoptimized"))
+
+
+def _limit_bars(resource: ResourceDocument) -> charts.Chart:
+    """Each bar is a class's limit, filled by the sales that count against it."""
+    if not (classes := resource["classes"]):
+        whole = {"Sold": [resource["sold"]], "Unsold": [max(0, resource["sellable"] - resource["sold"])]}
+        return charts.bars(["All"], whole, f"{resource['sold']} of {resource['sellable']} sold", "units")
+    sold = [each["sold"] for each in classes]
+    counted = (
+        list(accumulate(reversed(sold)))[::-1]
+        if resource["nesting"] != "theft"
+        else [resource["sold"]] * len(sold)
+    )
+    free = [each["available"] for each in classes]
+    stacks = {
+        "Sold in this class": sold,
+        "Sold in other classes" if resource["nesting"] == "theft" else "Sold in classes below": [
+            total - own for total, own in zip(counted, sold, strict=True)
+        ],
+        "Available": free,
+        "Within the limit, but not on offer": [
+            max(0, each["limit"] - total - room)
+            for each, total, room in zip(classes, counted, free, strict=True)
+        ],
+    }
+    names = [each["class"] for each in classes[:_MOST_BARS]]
+    cut = {name: values[:_MOST_BARS] for name, values in stacks.items()}
+    if not any(cut[last := list(cut)[-1]]):
+        del cut[last]
+    return charts.bars(names, cut, "Each class's limit and sales; the table has the figures", "units")
+
+
+def _through_time(course: tracking.Course) -> dict[str, charts.Chart | None]:
+    definition = course.resource.definition
+    zero = definition.departs_at or course.now
+    span = zero - min(time for time, _ in (*course.asked[:1], *course.forecast[:1]))
+    unit, word = (DAY, "days") if span > 2 * DAY or not span else (DAY / 24, "hours")
+    title = f"{word} before departure" if definition.departs_at else f"{word} ago"
+
+    def placed(points: Sequence[tuple[Instant, float]], scale: int = 1) -> list[charts.Point]:
+        return [(min(time - zero, 0) / unit, value / scale) for time, value in points]
+
+    def drawn(series: dict[str, list[charts.Point]], description: str) -> charts.Chart | None:
+        return charts.lines(series, description, title, counting_down=True, x_span=(min(-span / unit, -1), 0))
+
+    until = min(course.now - zero, 0) / unit
+    names = [name for name in course.resource.limits.classes if name in course.limits]
+    # The highest class's limit is just the capacity. Of many, an even spread stands for all.
+    names = names[1:] or names
+    names = names[:: -(-len(names) // charts.MOST_LINES) or 1]
+    return {
+        "curve": drawn(
+            {
+                "Sold": charts.stepped(placed(course.sold)),
+                "Asked for": charts.stepped(placed(course.asked)),
+                "Forecast of requests": placed(course.forecast),
+                "Capacity": [(min(-span / unit, -1), definition.capacity), (0, definition.capacity)],
+            },
+            f"{course.resource.sales.asked} units asked for and {course.resource.sold} sold, through time",
+        ),
+        "limits": drawn(
+            {name: charts.stepped(placed(course.limits[name]), until) for name in names},
+            "Limits through time",
+        ),
+        "prices": drawn(
+            {"Bid price": charts.stepped(placed(course.bid_prices, MONEY_SCALE), until)},
+            "The bid price through time",
+        ),
+    }

@@ -1,0 +1,58 @@
+"""Pages on departed resources."""
+
+from collections import Counter
+from datetime import timedelta
+
+from starlette.responses import Response
+
+from controller.console import charts, reports
+from controller.console.rendering import local
+from controller.console.visit import Visit
+from controller.documents import values
+from controller.documents.fields import checked
+from controller.documents.requests import ReportRequest
+from controller.inventory.units import DAY
+from controller.service import learning, reporting, scoring
+
+MOST_DEPARTURES = 1000
+"""A report reads every request that each had. `bookctl report` has no such bound."""
+_MOST_BARS = 12
+
+
+def show(visit: Visit) -> Response:
+    service, request = visit.service, visit.parsed(ReportRequest)
+    latest = scoring.latest_departures(service, request, MOST_DEPARTURES + 1)
+    cut = None
+    if len(latest) > MOST_DEPARTURES:
+        newest, oldest = (local(latest[at], service.zone).date() for at in (0, -1))
+        cut = min(newest, oldest + timedelta(days=1))
+        request = request.model_copy(update={"first_date": cut})
+    if "by" not in visit.fields and latest and latest[0] - latest[-1] < 7 * _MOST_BARS * DAY:
+        request = request.model_copy(update={"by": "week"})
+    report = reporting.report(service, request)
+    by_period: Counter[str] = Counter()
+    for row in report["rows"]:
+        by_period[row["period"] or "All"] += round(row["revenue"])
+    periods = sorted(by_period)[-_MOST_BARS:]
+    return visit.page(
+        "results",
+        report=report,
+        by=request.by,
+        cut=cut,
+        scores=scoring.by_series(service, request),
+        comparison=reports.comparison(report["total"]),
+        trend=charts.bars(
+            periods,
+            {"Revenue": [by_period[each] for each in periods]},
+            "Revenue by period; the table has the figures",
+            "revenue",
+        )
+        if periods
+        else None,
+    )
+
+
+def accuracy(visit: Visit) -> Response:
+    name = checked("series", values.name, visit.required("series"))
+    rows = learning.forecast_accuracy(visit.service, name)
+    return visit.page("accuracy", name=name, rows=rows, chart=reports.forecast_errors(rows))

@@ -1,0 +1,62 @@
+"""One request to the console: who makes it, what it says, and ways to answer."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, RedirectResponse, Response
+
+from controller.api.access import Access
+from controller.console.rendering import render
+from controller.documents.fields import RequestT, parse
+from controller.errors import InvalidInput
+from controller.service.core import Service
+
+_NOTICES = {
+    "applied": "The override is in force.",
+    "lifted": "The override is lifted.",
+    "saved": "The changes are saved, and the limits follow them.",
+    "reoptimized": "Re-optimised.",
+}
+
+
+@dataclass
+class Visit:
+    service: Service
+    access: Access
+    request: Request
+    fields: dict[str, str]
+    """From the query, or for a POST from the form. Empty ones are left out."""
+    form_key: str
+    name: str | None = None
+    """The token's. None where the daemon has no tokens."""
+    role: str | None = None
+
+    def required(self, name: str) -> str:
+        if name not in self.fields:
+            raise InvalidInput(f"{name}: is required")
+        return self.fields[name]
+
+    def parsed(self, model: type[RequestT]) -> RequestT:
+        """From those fields that the model has."""
+        names = {field.alias or name for name, field in model.model_fields.items()}
+        return parse(model, {name: value for name, value in self.fields.items() if name in names})
+
+    @property
+    def author(self) -> str | None:
+        return self.name or self.fields.get("author")
+
+    @property
+    def address(self) -> str:
+        scope = self.request.scope
+        return str(
+            scope["path"] + (f"?{query.decode('latin-1')}" if (query := scope["query_string"]) else "")
+        )
+
+    def page(self, template: str, status: int = 200, /, **context: Any) -> Response:
+        common = {"visit": self, "notice": _NOTICES.get(self.fields.get("done", "")), "problem": None}
+        return HTMLResponse(render(template, self.service.zone, **(common | context)), status)
+
+
+def go_to(address: str) -> Response:
+    return RedirectResponse(address, 303)

@@ -1,0 +1,52 @@
+"""How near the forecasts that users gave came to the demand of departed resources."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from controller.documents.requests import SelectionRequest
+from controller.inventory.units import Instant
+from controller.service.core import Service
+from controller.store import bulk, listing, queries
+
+
+@dataclass
+class Score:
+    pairs: list[tuple[float, int]] = field(default_factory=list)
+    """For each departure, its last forecast and the units asked for since."""
+    learned: int = 0
+    """Departures whose forecasts were learned, which have a test of their own."""
+
+    @property
+    def forecast(self) -> float:
+        return sum(forecast for forecast, _ in self.pairs) / len(self.pairs)
+
+    @property
+    def asked(self) -> float:
+        return sum(asked for _, asked in self.pairs) / len(self.pairs)
+
+    @property
+    def error(self) -> float:
+        return sum(abs(forecast - asked) for forecast, asked in self.pairs) / len(self.pairs)
+
+
+def by_series(service: Service, request: SelectionRequest) -> dict[str | None, Score]:
+    scores: dict[str | None, Score] = defaultdict(Score)
+    with service.database.snapshot() as connection:
+        for chunk in bulk.chunks(
+            queries.departed_ids(connection, request.selection(service.zone), service.clock())
+        ):
+            for resource in queries.resources(connection, chunk).values():
+                definition, sales = resource.definition, resource.sales
+                means = [each.forecast.mean for each in definition.classes if each.forecast]
+                if means and len(means) == len(definition.classes) and not definition.has_products:
+                    scores[definition.series].pairs.append(
+                        (sum(means), sales.asked - sales.asked_before_forecast)
+                    )
+                elif definition.learned:
+                    scores[definition.series].learned += 1
+    return dict(sorted(scores.items(), key=lambda item: item[0] or ""))
+
+
+def latest_departures(service: Service, request: SelectionRequest, limit: int) -> list[Instant]:
+    with service.database.snapshot() as connection:
+        return listing.latest_departures(connection, request.selection(service.zone), service.clock(), limit)

@@ -1,0 +1,143 @@
+"""What if: a resource's prospects as it stands and with some changes, of which nothing is saved."""
+
+import math
+from typing import Any
+
+from msgspec.structs import replace
+
+from controller.documents import values, views
+from controller.documents.fields import checked
+from controller.documents.what_if import Side, WhatIf, WhatIfRequest
+from controller.errors import InvalidInput, unknown
+from controller.inventory import nesting
+from controller.inventory.bid_price import bid_price
+from controller.inventory.commands import CatalogueCommand, Define, SetOverride, SetProducts
+from controller.inventory.definition import Change
+from controller.inventory.ledger import Ledger
+from controller.inventory.overrides import Override, Selection
+from controller.inventory.products import ProductChange
+from controller.inventory.resource import Resource
+from controller.inventory.units import Instant, to_number
+from controller.planning import explain, prospects
+from controller.planning.demand import Outlook
+from controller.planning.networks import is_networked
+from controller.planning.rehearse import rehearse
+from controller.service import changing
+from controller.service.core import Service
+from controller.store import networks
+from controller.store.loading import load_ledger
+
+
+def _read(service: Service, resource_id: str) -> tuple[Ledger, Resource, Instant]:
+    now = service.clock()
+    touching = [Define(Change(checked("resource", values.name, resource_id)), now)]
+    with service.database.snapshot() as connection:
+        ledger = load_ledger(connection, touching, now, lock=False)
+        networks.extend(connection, ledger)
+    if (resource := ledger.resources.get(resource_id)) is None:
+        raise unknown("resource", resource_id)
+    if resource.has_departed(now):
+        raise InvalidInput(f"resource {resource_id!r} has departed", reason="departed")
+    if not resource.definition.classes and not is_networked(resource):
+        raise InvalidInput(f"resource {resource_id!r} has no classes to control", reason="not_solved")
+    return ledger, resource, now
+
+
+def what_if(service: Service, resource_id: str, request: WhatIfRequest) -> WhatIf:
+    ledger, resource, now = _read(service, resource_id)
+    before = _side(ledger, resource, now, {})
+    commands = _changes(ledger, resource, request, now)
+    if request.factor not in (None, 1):
+        scaling = Override("what if", "scale", Selection(resource.id), "", "", factor=request.factor)
+        commands.append(SetOverride(scaling))
+    rehearse(ledger, commands, now)
+    levels = {each.name: each.protection for each in request.classes if each.protection is not None}
+    return {
+        "id": resource.id,
+        "networked": is_networked(resource),
+        "before": before,
+        "after": _side(ledger, resource, now, levels),
+    }
+
+
+def save(service: Service, resource_id: str, request: WhatIfRequest) -> None:
+    """The capacity, fares and forecasts. A protection level or a factor takes an override."""
+    ledger, resource, now = _read(service, resource_id)
+    if commands := _changes(ledger, resource, request, now):
+        changing.change(service, commands)
+
+
+def _changes(
+    ledger: Ledger, resource: Resource, request: WhatIfRequest, now: Instant
+) -> list[CatalogueCommand]:
+    outlook, classes = Outlook(resource, ledger.curves, now), dict[str, dict[str, Any]]()
+    demand = outlook.by_class()
+    for each in request.classes:
+        if (rank := resource.definition.rank(each.name)) is None:
+            raise InvalidInput(f"class: {resource.id!r} has no {each.name!r}", reason="unknown_class")
+        fields: dict[str, Any] = {} if each.fare is None else {"fare": each.fare}
+        if each.mean is not None:
+            # Any scaling override will multiply it again. The spread keeps its share of the mean.
+            mean, was = each.mean / (outlook.factor(each.name) or 1), demand.mean[rank]
+            sd = None if demand.poisson[rank] or not was else math.sqrt(demand.variance[rank]) * mean / was
+            fields |= {"mean": mean, "sd": sd and min(sd, values.MAX_DEMAND), "as_of": now}
+        classes |= {each.name: fields} if fields else {}
+    settings = {} if request.capacity is None else {"capacity": request.capacity}
+    commands: list[CatalogueCommand] = []
+    if settings or classes:
+        commands.append(Define(Change(resource.id, settings, classes or None, forecast_only=True), now))
+    repriced = []
+    for given in request.products:
+        if (product := ledger.products.get(given.product)) is None or resource.id not in product.resources:
+            raise InvalidInput(
+                f"product: {given.product!r} does not use {resource.id!r}", reason="unknown_product"
+            )
+        kept = product.forecast
+        forecast = (kept.mean, kept.sd, kept.as_of) if kept else (None, None, None)
+        repriced.append(ProductChange(replace(product, fare=given.fare), *forecast))
+    return commands + ([SetProducts(tuple(repriced), now)] if repriced else [])
+
+
+def _side(ledger: Ledger, resource: Resource, now: Instant, levels: dict[str, int]) -> Side:
+    definition, left = resource.definition, resource.left
+    if is_networked(resource):
+        if levels:
+            raise InvalidInput("protection: a network's leg has bid prices instead")
+        shown = views.resource_document(resource, now, clock_rules=False)["classes"]
+        by_name = {each["class"]: each["available"] for each in shown}
+        rooms = nested = [by_name.get(name, 0) for name in definition.names]
+        outcome = prospects.leg_prospects(ledger, resource, now)
+    else:
+        rooms, nested = explain.rooms(resource, now), explain.nested_rooms(resource, now)
+        for name, level in levels.items():
+            if name not in definition.names[:-1]:
+                raise InvalidInput(
+                    f"protection: {name!r} is the lowest class, so nothing is kept from those below"
+                )
+            rooms = nested = explain.moved(nested, definition.names.index(name), min(level, left), left)
+        if levels and definition.nesting == "partitioned":
+            rooms = [max(0, own - below) for own, below in zip(nested, [*nested[1:], 0], strict=True)]
+        outcome = prospects.prospects_with(rooms, resource, ledger.curves, now)
+    above = [left - room for room in nested]
+    limits = nesting.limits_from(definition.nesting, resource.sellable, above, resource.sold_by_rank())
+    means = Outlook(resource, ledger.curves, now).by_class().mean
+    rows = zip(definition.classes, means, [*above[1:], None], limits, rooms, strict=False)
+    return {
+        "capacity": definition.capacity,
+        "left": left,
+        "bid_price": None if levels else views.number_or_none(bid_price(resource, now)),
+        "expected_revenue": round(outcome.expected_revenue, 2),
+        "spoilage": round(outcome.spoilage, 2),
+        "dilution": round(outcome.dilution, 2),
+        "classes": [
+            {
+                "class": own.name,
+                "fare": to_number(own.fare),
+                "to_come": round(mean, 2),
+                "protection": level,
+                "limit": max(0, limit or 0),
+                "available": room,
+            }
+            for own, mean, level, limit, room in rows
+        ],
+    }
