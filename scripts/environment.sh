@@ -25,6 +25,8 @@ use_environment() {
         echo "Installing into .venv ..." >&2
         .venv/bin/python -m pip install --quiet --disable-pip-version-check \
             --constraint constraints.txt --editable ".${1:+[$1]}" >&2
-        echo "$wanted" >"$stamp"
+        for extra in "${1:-base}" base $(echo "${1:-}" | tr , ' '); do
+            echo "$wanted" >".venv/installed-$extra"
+        done
     fi
 }

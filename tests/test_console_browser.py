@@ -33,7 +33,7 @@ def row(page, table, name):
     )
 
 
-def test_from_the_overview_to_an_override_a_refusal_and_lifting_it(page, live, start_daemon, sqlite_url):
+def test_from_the_overview_to_an_override_a_refusal_and_lifting_it(live, start_daemon, sqlite_url, page):
     daemon = start_daemon(sqlite_url)
     page.goto(daemon.url)
     page.get_by_role("link", name=FLIGHT).click()
@@ -79,7 +79,7 @@ def test_from_the_overview_to_an_override_a_refusal_and_lifting_it(page, live, s
     )
 
 
-def test_signing_in_and_overriding_by_keyboard_alone(page, live, start_daemon, sqlite_url):
+def test_signing_in_and_overriding_by_keyboard_alone(live, start_daemon, sqlite_url, page):
     token = bookctl_json("token", "create", "ana", "--role", "admin")["token"]
     page.goto(start_daemon(sqlite_url).url)
 
@@ -115,7 +115,7 @@ def test_signing_in_and_overriding_by_keyboard_alone(page, live, start_daemon, s
     expect(page.get_by_role("heading")).to_have_text("Sign in")
 
 
-def test_what_if_answers_as_figures_move_and_saves_only_when_told(page, live, start_daemon, sqlite_url):
+def test_what_if_answers_as_figures_move_and_saves_only_when_told(live, start_daemon, sqlite_url, page):
     page.goto(f"{start_daemon(sqlite_url).url}/console/what-if?id={FLIGHT}")
     entries = len(list(live.history()))
     page.get_by_label("Protected for 3 and above").fill("110")
@@ -133,7 +133,7 @@ def test_what_if_answers_as_figures_move_and_saves_only_when_told(page, live, st
     assert [each["limit"] for each in live.show(FLIGHT)["classes"]] == [150, 140, 97, 53]
 
 
-def test_markup_in_names_shows_as_text_on_every_page_and_fits_a_phone(page, start_daemon, sqlite_url):
+def test_markup_in_names_shows_as_text_on_every_page_and_fits_a_phone(start_daemon, sqlite_url, page):
     now = datetime.now(UTC)
     moment, name, gone = [now - timedelta(days=9)], f"R{MARKUP}", f"G{MARKUP}"
     with Controller(sqlite_url, clock=lambda: moment[0]) as ctl:
@@ -174,7 +174,7 @@ def test_markup_in_names_shows_as_text_on_every_page_and_fits_a_phone(page, star
         assert page.evaluate("document.documentElement.scrollWidth") <= 360, path
 
 
-def test_an_empty_database_shows_a_file_that_loads(page, start_daemon, sqlite_url, tmp_path):
+def test_an_empty_database_shows_a_file_that_loads(start_daemon, sqlite_url, tmp_path, page):
     page.goto(start_daemon(sqlite_url).url)
     sample, command = page.locator("pre").all_inner_texts()[:2]
     (tmp_path / "inventory.csv").write_text(sample)
@@ -184,7 +184,7 @@ def test_an_empty_database_shows_a_file_that_loads(page, start_daemon, sqlite_ur
 
 
 @pytest.mark.parametrize("command", ["replay", "simulate", "backtest"])
-def test_a_report_is_one_file_with_the_commands_figures(page, tmp_path, command):
+def test_a_report_is_one_file_with_the_commands_figures(tmp_path, command, page):
     tables = [ROOT / "config/inventory.csv", "--curves", ROOT / "config/curves.csv"]
     arguments = {
         "replay": lambda: [ROOT / "config/log.csv", "--inventory", *tables],

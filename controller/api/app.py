@@ -1,7 +1,9 @@
 """The HTTP application."""
 
+from collections.abc import Callable
+from functools import cache, partial
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, FastAPI, Query, Response
 from fastapi.responses import PlainTextResponse
@@ -54,7 +56,8 @@ def create_app(service: Service, desk: Desk, access: Access, console: ASGIApp) -
         _operations(service, metrics),
     ):
         app.include_router(router)
-    _document_roles(app)
+    # Described on first request, which spares every start a third of a second.
+    app.openapi = cache(partial(_with_roles, app.openapi))  # type: ignore[method-assign]
     api = Express(app, selling)
 
     async def either(scope: Scope, receive: Receive, send: Send) -> None:
@@ -63,14 +66,15 @@ def create_app(service: Service, desk: Desk, access: Access, console: ASGIApp) -
     return Guard(either, service.settings.server, access, metrics)
 
 
-def _document_roles(app: FastAPI) -> None:
-    document = app.openapi()
+def _with_roles(describe: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    document = describe()
     document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
     for path, operations in document["paths"].items():
         for method, operation in operations.items():
             if role := role_needed(method.upper(), path):
                 # The empty alternative is a daemon on loopback that has no tokens.
                 operation |= {"security": [{"token": []}, {}], "x-role": role}
+    return document
 
 
 def _operations(service: Service, metrics: Metrics) -> APIRouter:

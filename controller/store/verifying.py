@@ -73,11 +73,9 @@ def verify(connection: Connection, progress: Callable[[int, int], None]) -> Find
 
 
 def _strays(connection: Connection, rebuilt: int) -> Iterator[str]:
+    strays = except_(select(t.bookings.c.id), select(t.events.c.booking)).limit(MOST_DIFFERENCES)
+    yield from (f"booking {key!r} is stored but is not in the journal" for key in connection.scalars(strays))
     if (stored := connection.scalar(select(func.count()).select_from(t.bookings))) != rebuilt:
-        strays = except_(select(t.bookings.c.id), select(t.events.c.booking)).limit(MOST_DIFFERENCES)
-        yield from (
-            f"booking {key!r} is stored but is not in the journal" for key in connection.scalars(strays)
-        )
         yield f"{stored} bookings are stored, but the journal has {rebuilt}"
 
 
