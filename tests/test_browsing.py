@@ -16,7 +16,7 @@ from controller.service import alerts, browsing, scoring, supposing, tracking
 from controller.service.core import Service
 from controller.service.watching import Watcher
 from controller.settings import Settings
-from tests.support import DEPARTS, START, certain, fixed, inventory, limits
+from tests.support import DEPARTS, START, available, certain, column, fixed, inventory, limits
 
 
 def opened(url, clock, **settings):
@@ -159,7 +159,7 @@ def test_what_if_agrees_with_brute_force_and_saves_nothing(ctl, service):
 
 
 @pytest.mark.parametrize("nesting", ["standard", "theft", "partitioned"])
-def test_saving_or_pinning_gives_what_was_promised(ctl, service, clock, nesting):
+def test_saving_gives_what_was_promised(ctl, service, clock, nesting):
     ctl.load(certain(30, 12, nesting=nesting))
     ctl.override("scale", "R", factor=2, author="test", reason="busy")
     ctl.book("a", "R", "1", quantity=3)
@@ -171,9 +171,43 @@ def test_saving_or_pinning_gives_what_was_promised(ctl, service, clock, nesting)
         (each["to_come"], each["available"]) for each in promised
     ]
     assert (promised[0]["to_come"], promised[1]["available"]) == (8, 29)
-    low = ask(service, classes=[{"class": "1", "protection": 20}])["after"]["classes"][1]
-    ctl.override("pin", "R", fare_class="2", limit=low["limit"], author="test", reason="as tried")
-    assert ctl.show("R")["classes"][1]["available"] == low["available"] == 17
+
+
+@pytest.mark.parametrize("nesting", ["standard", "theft", "partitioned"])
+@pytest.mark.parametrize(("name", "level"), [("1", 35), ("2", 3)])
+@pytest.mark.parametrize("closed", [None, "2"])
+def test_the_pins_offered_give_what_was_shown(ctl, service, nesting, name, level, closed):
+    ctl.load(inventory(50, [380, 240, 110], mean=[9, 16, 45], sd=0, nesting=nesting))
+    ctl.book("a", "R", "1", quantity=2)
+    if closed:
+        ctl.override("close", "R", fare_class=closed, author="test", reason="shut")
+    answer = ask(service, classes=[{"class": name, "protection": level}])
+    for own, limit in answer["pins"].items():
+        ctl.override("pin", "R", fare_class=own, limit=limit, author="test", reason="as tried")
+    assert available(ctl) == column(answer["after"], "available")
+    assert available(ctl)[2] == 48 - level
+
+
+def test_methods_that_price_by_time_are_valued_by_their_own_model(ctl, service):
+    segments = [{"resource": "R", "segment": "all", "classes": "1+2", "mean": 20}]
+    ctl.load(inventory(100, [300, 100], method="choice"), segments=segments)
+    # With room for all, closing the low fare has all 20 pay 300.
+    assert ask(service)["before"]["expected_revenue"] == pytest.approx(6000, rel=0.01)
+    preview = ctl.override("open", "R", author="test", reason="try", dry_run=True)
+    assert (preview["expected_revenue_before"], preview["expected_revenue"]) == pytest.approx(
+        (6000, 2000), rel=0.03
+    )
+    with pytest.raises(InvalidInput, match="sets bid prices"):
+        ask(service, classes=[{"class": "1", "protection": 1}])
+
+
+def test_a_new_forecast_for_one_class_is_scored_with_what_was_left_of_the_others(ctl, service, clock):
+    ctl.load(inventory(100, [200, 100], mean=[20, 60], sd=0))
+    clock.advance(days=75)
+    supposing.save(service, "R", parse(WhatIfRequest, {"classes": [{"class": "1", "mean": 2}]}))
+    clock.advance(days=30)
+    (score,) = scoring.by_series(service, parse(SelectionRequest, {})).values()
+    assert score.forecast == pytest.approx(2 + 15)
 
 
 def test_what_if_and_a_preview_on_a_network_give_its_bound(ctl, service, network):
@@ -183,6 +217,9 @@ def test_what_if_and_a_preview_on_a_network_give_its_bound(ctl, service, network
     assert ask(service, "A", capacity=4)["after"]["expected_revenue"] == 4 * 150 + 4 * 100
     preview = ctl.override("close", "A", author="test", reason="try", dry_run=True)
     assert (preview["expected_revenue_before"], preview["expected_revenue"]) == (1700, 400)
+    assert [
+        (each["on_offer_before"], each["on_offer"]) for each in preview["effects"] if each["selected"]
+    ] == [(10, 0)]
 
 
 def test_a_preview_gives_expected_revenue_without_the_override_and_with_it(ctl):

@@ -4,10 +4,12 @@ from types import SimpleNamespace
 import pytest
 
 from controller.inventory.units import to_instant
-from controller.service import pacing, reoptimizing
+from controller.service import pacing, reoptimizing, watching
 from controller.service.core import Service
 from controller.service.pacing import CHUNK, SLICE, Pace
+from controller.service.watching import Watcher
 from controller.settings import Settings
+from controller.store import bulk
 from tests.support import certain, fixed, sql
 
 
@@ -65,6 +67,28 @@ def test_a_burst_does_not_wait_for_the_end_of_a_long_sweep(ctl, clock, sqlite_ur
     with closing(Service(Settings(database_url=sqlite_url), lambda: to_instant(clock.now))) as service:
         reoptimizing.sweep(service, Pace(), lambda: False)
     assert (len(order), order.index("Busy")) == (10, 3)
+
+
+def test_a_sale_is_not_seen_behind_all_that_a_sweep_changed(ctl, clock, sqlite_url, monkeypatch):
+    ctl.load([row for number in range(30) for row in certain(resource=f"R{number}")])
+    with closing(Service(Settings(database_url=sqlite_url), lambda: to_instant(clock.now))) as service:
+        watcher = Watcher(service)
+
+        def look():
+            clock.advance(seconds=2)
+            return [each.id for resources, _, _ in watcher.changes() for each in resources]
+
+        assert len(look()) == 30
+        monkeypatch.setattr(bulk, "CHUNK", 2)
+        monkeypatch.setattr(watching, "ROUND_SECONDS", 10**9)
+        clock.advance(days=30)
+        ctl.run_due()
+        seen = look()
+        ctl.book("a", "R9", "1")
+        assert len(seen) < 10
+        assert "R9" in (second := look())
+        assert len(second) < 10
+        assert len({*seen, *second, *look(), *look(), *look()}) == 30
 
 
 def test_a_writer_whose_idle_connection_was_cut_books_on_a_new_one(stored, database_url):

@@ -114,10 +114,25 @@ def test_a_column_of_times_reads_as_each_would_alone(moments, precision, offset,
 
 
 @pytest.mark.parametrize(
-    "cell", ["2027-02-30", "2027-01-01T24:30", "today", "NaT", "2027", "", "1969-01-01", "3000-01-01"]
+    "cell",
+    [
+        "2027-02-29",
+        "2027-13-01",
+        "2027-00-01",
+        "2027-01-00",
+        "2027-01-01T10:60",
+        "2027-01-01T23:59:60Z",
+        "2027-01-01T24:30",
+        "today",
+        "NaT",
+        "2027",
+        "",
+        "1969-01-01",
+        "3000-01-01",
+    ],
 )
 def test_a_column_with_a_doubtful_time_is_left_to_the_row_reader(cell):
-    assert iso_instants([cell], UTC) is None
+    assert iso_instants([cell] * 1024, UTC) is None
 
 
 def _outcome(read):
@@ -229,6 +244,14 @@ def test_an_id_used_again_on_another_resource_is_refused_by_its_row():
         replay_log(rows, certain(resource="A") + certain(resource="B"))
 
 
+def test_of_faults_on_several_resources_the_earliest_is_named():
+    rows = [
+        {"time": START, "event": "book", "booking": name, "resource": name, "class": "9"} for name in "CAB"
+    ]
+    with pytest.raises(InvalidInput, match="row 1, class"):
+        replay_log(rows, [row for name in "ABC" for row in certain(resource=name)])
+
+
 def test_awkward_names_survive_statements_of_many_rows(stored):
     names = [
         "NULL",
@@ -291,4 +314,6 @@ def test_the_benchmarks_run_and_find_the_answers_right(tmp_path):
     ]
     done = subprocess.run(command, capture_output=True, text=True)
     assert not done.stderr
-    assert [line.split()[0] in ("met", "MISSED") for line in done.stdout.splitlines()[1:]] == [True] * 4
+    assert [line.split()[0] in ("met", "MISSED") for line in done.stdout.splitlines() if " / " in line] == [
+        True
+    ] * 4

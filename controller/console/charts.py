@@ -18,7 +18,7 @@ MOST_LINES = 6
 """Each has a dash pattern of its own, and more could not be told apart."""
 _WIDTH = 460
 _MOST_POINTS = 240
-_LONGEST_LABEL = 16
+_LONGEST_LABEL = 21
 
 
 @dataclass(frozen=True)

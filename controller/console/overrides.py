@@ -72,7 +72,9 @@ def preview(visit: Visit, problem: str | None = None) -> Response:
 
 def apply(visit: Visit) -> Response:
     fields, terms = visit.fields, _terms(visit.fields)
-    expires_at = fields.get("expires_on", "?") if fields.get("expires") == "on" else fields.get("expires")
+    expires_at = fields.get("expires_on") if fields.get("expires") == "on" else fields.get("expires")
+    if fields.get("expires") == "on" and not expires_at:
+        return preview(visit, "Choose when it expires.")
     try:
         request = _request(
             terms,

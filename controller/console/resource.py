@@ -9,14 +9,14 @@ from controller.console import charts
 from controller.console.rendering import url
 from controller.console.visit import Visit, go_to
 from controller.documents import views
-from controller.documents.responses import Explanation, ResourceDocument
+from controller.documents.responses import ExplainedProduct, Explanation, ResourceDocument
 from controller.errors import InvalidInput
 from controller.inventory.units import DAY, MONEY_SCALE, Instant
 from controller.service import browsing, explaining, reading, reoptimizing, tracking
 
 _DECISIONS = 15
 _MOST_BARS = 30
-_MOST_PRODUCTS = 100
+_MOST_PRODUCTS = 20
 
 
 def show(visit: Visit) -> Response:
@@ -35,7 +35,7 @@ def show(visit: Visit) -> Response:
         course=course,
         alerts=browsing.alerts_on(service, key),
         explanation=explanation,
-        most_products=_MOST_PRODUCTS,
+        products=_busiest(explanation["products"] if explanation else []),
         overrides=reading.overrides(service, key, include_ended=False),
         decisions=[views.answer_document(each.booking) for each in course.requests[: -_DECISIONS - 1 : -1]],
         bars=_limit_bars(shown),
@@ -46,7 +46,12 @@ def show(visit: Visit) -> Response:
 def reoptimize(visit: Visit) -> Response:
     key = visit.required("id")
     outcome = reoptimizing.reoptimize_one(visit.service, key)["outcome"]
-    return go_to(url("resource", id=key, done=None if outcome == "failed" else "reoptimized"))
+    return go_to(url("resource", id=key, done=outcome))
+
+
+def _busiest(products: list[ExplainedProduct]) -> list[ExplainedProduct]:
+    busiest = sorted(products, key=lambda each: -each["to_come"])[:_MOST_PRODUCTS]
+    return sorted(busiest, key=lambda each: -each["dare"])
 
 
 def _limit_bars(resource: ResourceDocument) -> charts.Chart:
@@ -93,6 +98,7 @@ def _through_time(course: tracking.Course) -> dict[str, charts.Chart | None]:
         return charts.lines(series, description, title, counting_down=True, x_span=(min(-span / unit, -1), 0))
 
     until = min(course.now - zero, 0) / unit
+    prices = charts.stepped(placed(course.bid_prices, MONEY_SCALE), until)
     names = [name for name in course.resource.limits.classes if name in course.limits]
     # The highest class's limit is just the capacity. Of many, an even spread stands for all.
     names = names[1:] or names
@@ -112,7 +118,7 @@ def _through_time(course: tracking.Course) -> dict[str, charts.Chart | None]:
             "Limits through time",
         ),
         "prices": drawn(
-            {"Bid price": charts.stepped(placed(course.bid_prices, MONEY_SCALE), until)},
+            {"Bid price": prices, "Latest": prices[-1:]},
             "The bid price through time",
         ),
     }

@@ -16,7 +16,10 @@ _NOTICES = {
     "applied": "The override is in force.",
     "lifted": "The override is lifted.",
     "saved": "The changes are saved, and the limits follow them.",
-    "reoptimized": "Re-optimised.",
+    "published": "Re-optimised, with new limits.",
+    "unchanged": "Re-optimised: the limits were already right.",
+    "frozen": "It is frozen, so its limits stay as they are.",
+    "stale": "It changed meanwhile, and will be re-optimised again.",
 }
 
 

@@ -1,5 +1,6 @@
 """The page on which to try changes before saving them."""
 
+import logging
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
@@ -13,6 +14,8 @@ from controller.documents.responses import Explanation
 from controller.documents.what_if import WhatIfRequest
 from controller.errors import InvalidInput
 from controller.service import explaining, reading, supposing
+
+log = logging.getLogger(__name__)
 
 _MOST_PRODUCTS = 12
 
@@ -62,8 +65,7 @@ def show(visit: Visit) -> Response:
         answer = supposing.what_if(service, key, _request(moved))
     except InvalidInput as error:
         answer, problem, moved = supposing.what_if(service, key, _request({})), str(error), {}
-    levels = [name.partition(".")[2] for name in moved if name.startswith("protection.")]
-    context = {"answer": answer, "moved": moved, "levels": levels, "mistake": problem}
+    context = {"answer": answer, "moved": moved, "mistake": problem}
     if "part" in visit.fields:
         return visit.page("what_if_answer", **context)
     shown = reading.resource(service, key)
@@ -102,4 +104,5 @@ def _trade_off(explanation: Explanation) -> dict[str, charts.Chart | None]:
 def save(visit: Visit) -> Response:
     key = visit.required("id")
     supposing.save(visit.service, key, _request(_moved(visit.fields)))
+    log.info("resource %r changed in the console by %r", key, visit.name or "someone on this machine")
     return go_to(url("resource", id=key, done="saved"))

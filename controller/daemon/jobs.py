@@ -95,7 +95,7 @@ def _lapse_holds(service: Service, _: Stopping) -> Poll:
 
 
 def _alerts(service: Service, _: Stopping) -> Poll:
-    watcher, settings = Watcher(service, rest=9), service.settings
+    watcher, settings = Watcher(service, Pace(rest=6)), service.settings
     unused = (() if settings.feed.url else ("feed", "set_aside", "drift")) + (
         () if settings.writes_back else ("writeback", "not_written")
     )

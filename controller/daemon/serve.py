@@ -54,14 +54,14 @@ def serve(settings: Settings, announce: Callable[[str], None]) -> None:
         )
         if settings.shadow:
             log.info("in shadow mode: nothing is written back")
-        _tune_interpreter()
+        tune_interpreter()
         announce(address)
         server.run([listener])
         log.info("stopping")
     log.info("stopped")
 
 
-def _tune_interpreter() -> None:
+def tune_interpreter() -> None:
     # A full collection would walk every imported module while bookings wait.
     gc.freeze()
     gc.set_threshold(10_000)

@@ -205,6 +205,9 @@ class ClassEffect(OfClass):
 
 class ResourceEffect(TypedDict):
     resource: str
+    selected: bool
+    on_offer_before: int
+    on_offer: int
     bid_price_before: Number | None
     bid_price: Number | None
     classes: list[ClassEffect]

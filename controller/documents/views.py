@@ -13,7 +13,7 @@ from controller.inventory.learned import Learned
 from controller.inventory.overrides import Override, OverrideRecord
 from controller.inventory.products import Product
 from controller.inventory.resource import Boarding, Resource
-from controller.inventory.standing import standing
+from controller.inventory.standing import standing, units_on_offer
 from controller.inventory.units import Instant, Money, to_iso, to_number
 
 
@@ -259,6 +259,9 @@ def effect_document(before: Resource, after: Resource, now: Instant) -> response
     earlier = {row.fare_class.name: row for row in standing(before, now)}
     return {
         "resource": after.id,
+        "selected": before.revision != after.revision,
+        "on_offer_before": units_on_offer(before, now),
+        "on_offer": units_on_offer(after, now),
         "bid_price_before": number_or_none(bid_price(before, now)),
         "bid_price": number_or_none(bid_price(after, now)),
         "classes": [

@@ -1,5 +1,7 @@
 """A question of what if, and its answer."""
 
+from typing import Literal
+
 from pydantic import Field
 from typing_extensions import TypedDict
 
@@ -40,6 +42,7 @@ class ClassSide(OfClass):
 class Side(TypedDict):
     capacity: int
     left: int
+    oversold: int
     bid_price: Number | None
     expected_revenue: float
     spoilage: float
@@ -49,6 +52,7 @@ class Side(TypedDict):
 
 class WhatIf(TypedDict):
     id: str
-    networked: bool
+    model: Literal["low first", "in time", "network"]
     before: Side
     after: Side
+    pins: dict[str, int]

@@ -2,7 +2,7 @@
 
 from controller.inventory.bid_price import bid_price
 from controller.inventory.resource import Resource
-from controller.inventory.standing import standing
+from controller.inventory.standing import standing, units_on_offer
 from controller.inventory.units import SECOND, Instant, to_decimal
 from controller.service import alerts
 from controller.service.core import Service
@@ -18,10 +18,7 @@ def _rows(resource: Resource, now: Instant) -> dict[str, Standing]:
     price = bid_price(resource, now)
     shown = None if price is None else round(to_decimal(price), 4)
     rows = {row.fare_class.name: Standing(row.limit, row.available, shown) for row in standing(resource, now)}
-    closed = not resource.on_sale(now) or any(
-        each.fare_class is None for each in resource.overridden("close", now)
-    )
-    return rows or {"": Standing(resource.sellable, 0 if closed else resource.left, shown)}
+    return rows or {"": Standing(resource.sellable, units_on_offer(resource, now), shown)}
 
 
 class WriteBack:

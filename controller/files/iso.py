@@ -12,6 +12,7 @@ from controller.inventory.units import DAY, SECOND
 
 _ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 _SHAPE = re.compile(rb"(0000-00-00(?:[T ]00:00(?::00(?:\.0{1,6})?)?)?)(Z|\+00:00)?\n")
+_FIELDS = ((0, 4), (5, 7), (8, 10), (11, 13), (14, 16), (17, 19), (20, 26))
 _EPOCH = datetime.fromtimestamp(0, UTC)
 
 
@@ -34,14 +35,26 @@ def iso_instants(cells: Sequence[str], zone: tzinfo) -> NDArray[np.int64] | None
 
 
 def _alike_in_utc(cells: Sequence[str], zone: tzinfo) -> NDArray[np.int64] | None:
-    """numpy reads times quickest, but also takes much that is no time, so their shape is checked first."""
+    """From the digits: numpy's own parser takes much that is no time, and crashes on a bad one in a long array."""
     text = ("\n".join(cells) + "\n").encode()
     shapes = text.translate(_ZEROS)
     shape = _SHAPE.match(shapes)
     if shape is None or shapes != shape[0] * len(cells):
         return None
-    in_utc = len(shape[1]) > 10 and text.count(shape[2] + b"\n") == len(cells) if shape[2] else zone is UTC
-    if not in_utc:
+    width = len(shape[1])
+    if not (width > 10 and text.count(shape[2] + b"\n") == len(cells) if shape[2] else zone is UTC):
         return None
-    times = np.ndarray(len(cells), f"S{len(shape[1])}", text, strides=len(shape[0]))
-    return times.astype("datetime64[us]").astype(np.int64)
+    digits = np.zeros((len(cells), _FIELDS[-1][1]), np.int64)
+    digits[:, :width] = np.frombuffer(text, np.uint8).reshape(len(cells), -1)[:, :width] - ord("0")
+    year, month, day, hour, minute, second, microsecond = (
+        digits[:, start:end] @ 10 ** np.arange(end - start)[::-1] for start, end in _FIELDS
+    )
+    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+    first, following = (each.astype("datetime64[D]").astype(np.int64) for each in (months, months + 1))
+    dated = (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)
+    if not (dated & (hour < 24) & (minute < 60) & (second < 60)).all():
+        return None
+    instants: NDArray[np.int64] = (
+        (first + day - 1) * DAY + (hour * 3600 + minute * 60 + second) * SECOND + microsecond
+    )
+    return instants

@@ -46,6 +46,12 @@ def standing(resource: Resource, now: Instant, *, clock_rules: bool = True) -> l
     return rows
 
 
+def units_on_offer(resource: Resource, now: Instant) -> int:
+    """For a leg with no classes: what it would sell at a high enough price."""
+    closed = any(each.fare_class is None for each in resource.overridden("close", now))
+    return resource.left if resource.on_sale(now) and not closed else 0
+
+
 def _levels(resource: Resource, names: tuple[str, ...]) -> list[tuple[int | None, float | None]]:
     solution = resource.solution
     if solution is None or solution.classes != names:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from decimal import Decimal
 from functools import cached_property
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from controller.documents.fields import checked
 from controller.errors import InvalidInput
 from controller.files.inventory import Inventory, Sources
 from controller.files.log import Log, Positions
-from controller.files.table import Source
+from controller.files.table import RowError, Source
 from controller.inventory.commands import Book, Cancel
 from controller.inventory.decide import execute
 from controller.inventory.resource import Resource
@@ -134,15 +135,24 @@ def replay(
         given = {column: cell for column, cell in forced.items() if cell is not None}
         player = Player(inventory.commands(start, given), start, schedule)
     run, done = _Run(player, inventory, log), 0
+    faults: list[RowError] = []
     for keys, positions in parts(log, player.ledger):
         resources = {key: player.ledger.resources[key] for key in keys}
         season = Season({key: resource.definition.capacity for key, resource in resources.items()})
-        for first in range(0, len(positions), _PROGRESS_EVERY):
-            if progress:
-                progress(done + first, log.times.size)
-            run.play(positions[first : first + _PROGRESS_EVERY], season)
-        run.score(season, resources)
+        try:
+            for first in range(0, len(positions), _PROGRESS_EVERY):
+                if progress:
+                    progress(done + first, log.times.size)
+                run.play(positions[first : first + _PROGRESS_EVERY], season)
+        except RowError as fault:
+            # Another part may have a fault further up the file.
+            faults = [min([*faults, fault], key=attrgetter("row"))]
+        player.end_part()
+        if not faults:
+            run.score(season, resources)
         done += len(positions)
+    if faults:
+        raise faults[0]
     return run.result()
 
 
@@ -209,7 +219,6 @@ class _Run:
 
     def score(self, season: Season, resources: dict[str, Resource]) -> None:
         """At the end of a part."""
-        self._player.end_part()
         best, is_bound = season.perfect()
         self._total += outcome(season.requests.values(), resources)
         self._no_control += season.no_control().total()

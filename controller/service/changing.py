@@ -35,10 +35,12 @@ from controller.inventory.products import ProductChange
 from controller.inventory.resource import Resource
 from controller.inventory.units import Instant
 from controller.memory import collector_paused
+from controller.optimize.problem import TooLarge
 from controller.planning import explain, prospects
 from controller.planning.checks import input_warnings
 from controller.planning.networks import is_networked
 from controller.planning.rehearse import rehearse
+from controller.replay import foresight
 from controller.service import carrying, reading, reoptimizing
 from controller.service.core import Service
 from controller.store import networks
@@ -105,11 +107,19 @@ def change(
 
 def _revenues(
     pairs: list[tuple[Resource, Resource]], ledger: Ledger, now: Instant, of_networks: tuple[float, float]
-) -> tuple[float, float]:
+) -> tuple[float, float] | None:
     """The old limits and the new meet the same demand, so that only the limits make the difference."""
     without, with_it = of_networks
-    for old, new in pairs:
-        if old.revision != new.revision and new.definition.classes and not is_networked(new):
+    reached = [(old, new) for old, new in pairs if old.revision != new.revision and not is_networked(new)]
+    customers = 2 * foresight.CUSTOMERS // max(2, sum(foresight.is_timed(new) for _, new in reached))
+    for old, new in reached:
+        if foresight.is_timed(new):
+            try:
+                tried = [foresight.played(each, new, ledger.curves, now, customers) for each in (old, new)]
+            except TooLarge:
+                return None
+            without, with_it = without + tried[0].expected_revenue, with_it + tried[1].expected_revenue
+        elif new.definition.classes:
             without += prospects.revenue_with(explain.rooms(old, now), new, ledger.curves, now)
             with_it += prospects.revenue_with(explain.rooms(new, now), new, ledger.curves, now)
     return round(without, 2), round(with_it, 2)

@@ -3,8 +3,11 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 
+from msgspec.structs import replace
+
 from controller.documents.requests import SelectionRequest
 from controller.inventory.units import Instant
+from controller.planning.demand import Outlook
 from controller.service.core import Service
 from controller.store import bulk, listing, queries
 
@@ -13,6 +16,7 @@ from controller.store import bulk, listing, queries
 class Score:
     pairs: list[tuple[float, int]] = field(default_factory=list)
     """For each departure, its last forecast and the units asked for since."""
+    archived: int = 0
     learned: int = 0
     """Departures whose forecasts were learned, which have a test of their own."""
 
@@ -32,13 +36,18 @@ class Score:
 def by_series(service: Service, request: SelectionRequest) -> dict[str | None, Score]:
     scores: dict[str | None, Score] = defaultdict(Score)
     with service.database.snapshot() as connection:
+        curves = queries.curves(connection)
         for chunk in bulk.chunks(
             queries.departed_ids(connection, request.selection(service.zone), service.clock())
         ):
             for resource in queries.resources(connection, chunk).values():
                 definition, sales = resource.definition, resource.sales
-                means = [each.forecast.mean for each in definition.classes if each.forecast]
-                if means and len(means) == len(definition.classes) and not definition.has_products:
+                times = [each.forecast.as_of for each in definition.classes if each.forecast]
+                if sales.archived:
+                    scores[definition.series].archived += 1
+                elif times and len(times) == len(definition.classes) and not definition.has_products:
+                    # Older forecasts count for what was left of them by the newest.
+                    means = Outlook(replace(resource, overrides=()), curves, max(times)).by_class().mean
                     scores[definition.series].pairs.append(
                         (sum(means), sales.asked - sales.asked_before_forecast)
                     )

@@ -1,6 +1,8 @@
 """What if: a resource's prospects as it stands and with some changes, of which nothing is saved."""
 
+import dataclasses
 import math
+from itertools import accumulate, chain, repeat
 from typing import Any
 
 from msgspec.structs import replace
@@ -9,7 +11,7 @@ from controller.documents import values, views
 from controller.documents.fields import checked
 from controller.documents.what_if import Side, WhatIf, WhatIfRequest
 from controller.errors import InvalidInput, unknown
-from controller.inventory import nesting
+from controller.inventory import availability, nesting
 from controller.inventory.bid_price import bid_price
 from controller.inventory.commands import CatalogueCommand, Define, SetOverride, SetProducts
 from controller.inventory.definition import Change
@@ -17,11 +19,13 @@ from controller.inventory.ledger import Ledger
 from controller.inventory.overrides import Override, Selection
 from controller.inventory.products import ProductChange
 from controller.inventory.resource import Resource
+from controller.inventory.standing import standing
 from controller.inventory.units import Instant, to_number
 from controller.planning import explain, prospects
 from controller.planning.demand import Outlook
 from controller.planning.networks import is_networked
 from controller.planning.rehearse import rehearse
+from controller.replay import foresight
 from controller.service import changing
 from controller.service.core import Service
 from controller.store import networks
@@ -45,18 +49,29 @@ def _read(service: Service, resource_id: str) -> tuple[Ledger, Resource, Instant
 
 def what_if(service: Service, resource_id: str, request: WhatIfRequest) -> WhatIf:
     ledger, resource, now = _read(service, resource_id)
-    before = _side(ledger, resource, now, {})
+    before = _side(ledger, resource, now)
     commands = _changes(ledger, resource, request, now)
     if request.factor not in (None, 1):
         scaling = Override("what if", "scale", Selection(resource.id), "", "", factor=request.factor)
         commands.append(SetOverride(scaling))
     rehearse(ledger, commands, now)
     levels = {each.name: each.protection for each in request.classes if each.protection is not None}
+    pins = _pins(resource, levels, now)
+    pinning = (
+        Override(f"what if {name}", "pin", Selection(resource.id), "", "", name, limit)
+        for name, limit in pins.items()
+    )
+    rehearse(ledger, [SetOverride(each) for each in pinning], now)
     return {
         "id": resource.id,
-        "networked": is_networked(resource),
+        "model": "network"
+        if is_networked(resource)
+        else "in time"
+        if foresight.is_timed(resource)
+        else "low first",
         "before": before,
-        "after": _side(ledger, resource, now, levels),
+        "after": _side(ledger, resource, now),
+        "pins": pins,
     }
 
 
@@ -77,8 +92,12 @@ def _changes(
             raise InvalidInput(f"class: {resource.id!r} has no {each.name!r}", reason="unknown_class")
         fields: dict[str, Any] = {} if each.fare is None else {"fare": each.fare}
         if each.mean is not None:
+            if not outlook.factor(each.name):
+                raise InvalidInput(
+                    f"mean: an override scales the demand of {each.name!r} by 0; lift it first"
+                )
             # Any scaling override will multiply it again. The spread keeps its share of the mean.
-            mean, was = each.mean / (outlook.factor(each.name) or 1), demand.mean[rank]
+            mean, was = each.mean / outlook.factor(each.name), demand.mean[rank]
             sd = None if demand.poisson[rank] or not was else math.sqrt(demand.variance[rank]) * mean / was
             fields |= {"mean": mean, "sd": sd and min(sd, values.MAX_DEMAND), "as_of": now}
         classes |= {each.name: fields} if fields else {}
@@ -98,34 +117,57 @@ def _changes(
     return commands + ([SetProducts(tuple(repriced), now)] if repriced else [])
 
 
-def _side(ledger: Ledger, resource: Resource, now: Instant, levels: dict[str, int]) -> Side:
+def _within_limits(resource: Resource, now: Instant) -> list[int]:
+    """The room that the limits leave each class and those below it, whatever else closes it."""
+    kind = resource.definition.nesting
+    limits = availability.limits_in_effect(resource, now)
+    rooms = nesting.availability(kind, limits, resource.sold_by_rank(), resource.left)
+    return list(accumulate(rooms[::-1]))[::-1] if kind == "partitioned" else rooms
+
+
+def _pins(resource: Resource, levels: dict[str, int], now: Instant) -> dict[str, int]:
+    """The limits to pin so as to keep these levels, with any neighbours that they push along."""
     definition, left = resource.definition, resource.left
-    if is_networked(resource):
-        if levels:
-            raise InvalidInput("protection: a network's leg has bid prices instead")
-        shown = views.resource_document(resource, now, clock_rules=False)["classes"]
-        by_name = {each["class"]: each["available"] for each in shown}
-        rooms = nested = [by_name.get(name, 0) for name in definition.names]
-        outcome = prospects.leg_prospects(ledger, resource, now)
-    else:
-        rooms, nested = explain.rooms(resource, now), explain.nested_rooms(resource, now)
-        for name, level in levels.items():
-            if name not in definition.names[:-1]:
-                raise InvalidInput(
-                    f"protection: {name!r} is the lowest class, so nothing is kept from those below"
-                )
-            rooms = nested = explain.moved(nested, definition.names.index(name), min(level, left), left)
-        if levels and definition.nesting == "partitioned":
-            rooms = [max(0, own - below) for own, below in zip(nested, [*nested[1:], 0], strict=True)]
-        outcome = prospects.prospects_with(rooms, resource, ledger.curves, now)
-    above = [left - room for room in nested]
+    if not levels:
+        return {}
+    if is_networked(resource) or foresight.is_timed(resource):
+        raise InvalidInput(f"protection: {definition.method!r} sets bid prices instead")
+    before = rooms = _within_limits(resource, now)
+    for name, level in levels.items():
+        if name not in definition.names[:-1]:
+            raise InvalidInput(
+                f"protection: {name!r} is the lowest class, so nothing is kept from those below"
+            )
+        rooms = explain.moved(rooms, definition.names.index(name), min(level, left), left)
+    above = [left - room for room in rooms]
     limits = nesting.limits_from(definition.nesting, resource.sellable, above, resource.sold_by_rank())
+    changed = zip(definition.names, limits, before, rooms, strict=True)
+    return {name: max(0, limit or 0) for name, limit, old, new in changed if old != new}
+
+
+def _outcome(ledger: Ledger, resource: Resource, now: Instant) -> prospects.Prospects:
+    if is_networked(resource):
+        return prospects.leg_prospects(ledger, resource, now)
+    if not foresight.is_timed(resource):
+        return prospects.prospects_with(explain.rooms(resource, now), resource, ledger.curves, now)
+    tried = foresight.played(resource, resource, ledger.curves, now)
+    if any(each.action != "scale" for each in resource.overrides):
+        return tried
+    return dataclasses.replace(tried, expected_revenue=explain.revenue_to_come(resource, now))
+
+
+def _side(ledger: Ledger, resource: Resource, now: Instant) -> Side:
+    definition, outcome = resource.definition, _outcome(ledger, resource, now)
+    shown = {each.fare_class.name: each for each in standing(resource, now, clock_rules=False)}
+    levels = (
+        [] if is_networked(resource) else [resource.left - room for room in _within_limits(resource, now)[1:]]
+    )
     means = Outlook(resource, ledger.curves, now).by_class().mean
-    rows = zip(definition.classes, means, [*above[1:], None], limits, rooms, strict=False)
     return {
         "capacity": definition.capacity,
-        "left": left,
-        "bid_price": None if levels else views.number_or_none(bid_price(resource, now)),
+        "left": resource.left,
+        "oversold": max(0, resource.sold - resource.sellable),
+        "bid_price": views.number_or_none(bid_price(resource, now)),
         "expected_revenue": round(outcome.expected_revenue, 2),
         "spoilage": round(outcome.spoilage, 2),
         "dilution": round(outcome.dilution, 2),
@@ -135,9 +177,9 @@ def _side(ledger: Ledger, resource: Resource, now: Instant, levels: dict[str, in
                 "fare": to_number(own.fare),
                 "to_come": round(mean, 2),
                 "protection": level,
-                "limit": max(0, limit or 0),
-                "available": room,
+                "limit": shown[own.name].limit if own.name in shown else 0,
+                "available": shown[own.name].available if own.name in shown else 0,
             }
-            for own, mean, level, limit, room in rows
+            for own, mean, level in zip(definition.classes, means, chain(levels, repeat(None)), strict=False)
         ],
     }

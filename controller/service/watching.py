@@ -1,6 +1,7 @@
 """Which resources may have changed since a job last looked."""
 
 from collections.abc import Iterable, Iterator
+from itertools import islice
 
 from controller.inventory.resource import Resource
 from controller.inventory.units import SECOND, Instant
@@ -12,12 +13,13 @@ ROUND_SECONDS = 30
 """Some things move with the clock alone, so every resource on sale is also looked at in rounds this far apart."""
 
 _FIRST_ROUND_CHUNKS = 4
+_SOLVED_CHUNKS = 4
 
 
 class Watcher:
-    def __init__(self, service: Service, rest: float = 1) -> None:
-        """`rest` is how far it gives way to bookings, as in `Pace`."""
-        self._service, self._pace = service, Pace(rest)
+    def __init__(self, service: Service, pace: Pace | None = None) -> None:
+        self._service, self._pace = service, pace
+        self._solved: dict[str, None] = {}
         self._seq: int | None = None
         self._looked_at = self._round_began = service.clock()
         self._round: list[str] = []
@@ -26,28 +28,35 @@ class Watcher:
         self.caught_up = False
 
     def changes(self, also: Iterable[str] = ()) -> Iterator[tuple[list[Resource], int, Instant]]:
-        """Chunks of resources, each with the journal's length and the time at which it was read."""
+        """Chunks of resources, each with the journal's length and the time at which it was read.
+
+        A look takes all that sales and people have changed, but only a portion of what a sweep has, so that
+        the next sale is never behind a long one.
+        """
         service = self._service
         began = service.clock()
         with service.database.snapshot() as connection:
             length = queries.journal_length(connection)
             if self._seq is None:
-                changed, self._round = set(), queries.watched_ids(connection, None)[::-1]
+                urgent, self._round = set[str](), queries.watched_ids(connection, None)[::-1]
             else:
                 # A run that changes no limit is not in the journal, but may move the bid price.
-                changed = queries.changed_ids(connection, self._seq, self._looked_at - SECOND)
+                urgent, solved = queries.changed_ids(connection, self._seq, self._looked_at - SECOND)
+                self._solved |= dict.fromkeys(sorted(solved))
                 if not self._round and began - self._round_began > ROUND_SECONDS * SECOND:
                     self._round, self._round_began = queries.watched_ids(connection, began)[::-1], began
-        self.changed = changed = changed.union(also)
         size = bulk.CHUNK * (1 if self.caught_up else _FIRST_ROUND_CHUNKS)
-        for chunk in self._pace.slices(
-            [*sorted(changed), *(key for key in self._round[-size:] if key not in changed)]
-        ):
+        self.changed = changed = urgent.union(also, islice(self._solved, _SOLVED_CHUNKS * bulk.CHUNK))
+        ids = list(dict.fromkeys([*sorted(urgent), *sorted(changed), *self._round[-size:]]))
+        for chunk in self._pace.slices(ids) if self._pace else bulk.chunks(ids):
             with service.database.snapshot() as connection:
                 version, resources = queries.journal_length(connection), queries.resources(connection, chunk)
             now = service.clock()
-            self._pace.saw(version)
+            if self._pace:
+                self._pace.saw(version)
             yield [resource.at(now) for resource in resources.values()], version, now
         del self._round[-size:]
+        for key in changed:
+            self._solved.pop(key, None)
         self._seq, self._looked_at = length, began
         self.caught_up |= not self._round

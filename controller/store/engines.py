@@ -96,7 +96,7 @@ def _server_engine(url: URL, writing: bool, foreign: bool) -> Engine:
     engine = create_engine(
         url,
         isolation_level="READ COMMITTED" if writing else "REPEATABLE READ",
-        pool_pre_ping=not writing,  # A writer saves the round trip, and starts again instead.,
+        pool_pre_ping=not writing,  # A writer saves the round trip, and starts again instead.
         pool_size=4 if writing else 8,
         pool_timeout=LOCK_WAIT_SECONDS,
         connect_args=_connect_args(url),

@@ -172,15 +172,18 @@ def watched_ids(connection: Connection, now: Instant | None) -> list[str]:
     return list(connection.scalars(statement if now is None else statement.where(~column.departed)))
 
 
-def changed_ids(connection: Connection, after: int, solved_since: Instant) -> set[str]:
-    # Asked for distinct names, or with no upper bound, SQLite would read the whole of the index by resource.
-    length, found = journal_length(connection), set[str]()
-    for table in (t.events, t.event_legs) if length > after else ():
-        filed = select(table.c.resource).where(table.c.seq.between(after + 1, length))
-        found.update(filter(None, connection.scalars(filed)))
-    return found.union(
-        connection.scalars(select(t.resources.c.id).where(t.resources.c.solved_at > solved_since))
-    )
+def changed_ids(connection: Connection, after: int, solved_since: Instant) -> tuple[set[str], set[str]]:
+    """Those with any entry but new limits; and those that were only solved."""
+    length, changed, solved = journal_length(connection), set[str](), set[str]()
+    if length > after:
+        # Asked for distinct names, or with no upper bound, SQLite would read the whole of the index by resource.
+        filed = select(t.events.c.resource, t.events.c.kind).where(t.events.c.seq.between(after + 1, length))
+        for resource, kind in connection.execute(filed):
+            (solved if kind == "limits" else changed).update([resource] if resource else ())
+        further = select(t.event_legs.c.resource).where(t.event_legs.c.seq.between(after + 1, length))
+        changed.update(connection.scalars(further))
+    solved.update(connection.scalars(select(t.resources.c.id).where(t.resources.c.solved_at > solved_since)))
+    return changed, solved - changed
 
 
 def about(resource_ids: Sequence[str]) -> ColumnElement[bool]:

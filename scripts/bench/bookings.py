@@ -16,6 +16,7 @@ from figures import Figure, paired, require
 from rig import Rig, verify
 from sqlalchemy import text
 
+from controller import Controller
 from controller.inventory.commands import Book
 from controller.memory import collector_paused
 from controller.service.core import Service
@@ -146,7 +147,12 @@ def long_journal(rig: Rig) -> Iterator[Figure]:
 
 def _rates(rig: Rig, url: str) -> tuple[float, float]:
     with rig.daemon(url) as address:
-        return wrk(address, "read", FLIGHTS, 4)[1], booking_rate(address, url, FLIGHTS)
+        rates = wrk(address, "read", FLIGHTS, 4)[1], booking_rate(address, url, FLIGHTS)
+    with Controller(url) as controller:
+        flight = generated.flight(7)
+        asked = sum(entry["event"] == "book" for entry in controller.history(flight))
+        require(controller.show(flight)["sold"] == asked, f"{flight} does not hold its {asked} bookings")
+    return rates
 
 
 def _rates_afresh(rig: Rig, engine: str, empty: str) -> tuple[float, float]:

@@ -1,6 +1,7 @@
 """Seeded flights of 10 classes, and logs of their bookings."""
 
 import csv
+import os
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -12,7 +13,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 CLASSES = "YBMHKLQVTX"
-TODAY = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
+# Handed down to child processes, since a run may cross midnight.
+TODAY = datetime.fromisoformat(os.environ.setdefault("BENCH_TODAY", f"{datetime.now(UTC):%F}T00:00Z"))
 CURVES = [
     {"curve": name, "days_before": days, "share_to_come": round((days / 400) ** power, 4)}
     for name, power in (("early", 0.8), ("late", 0.3))

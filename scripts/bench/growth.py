@@ -13,6 +13,8 @@ from sweeps import on_copy, sweep
 
 from controller import Controller
 
+NOISE_MB = 5.0
+
 Measured = Callable[[], tuple[float, float]]
 
 
@@ -29,20 +31,20 @@ def _load_afresh(rig: Rig, flights: int) -> tuple[float, float]:
         return apart(_load, url, rig.inventory(flights), flights)
 
 
-def _figures(rig: Rig, name: str, large: Measured, small: Measured) -> Iterator[Figure]:
-    runs = paired(rig.pairs, large, small)
-    for at, (what, unit) in enumerate((("time", "s"), ("memory", "MB"))):
-        yield Figure(
-            f"{name}: {what} at ten times the size", [(a[at], b[at]) for a, b in runs], unit, "at most", 10
-        )
+def _figures(rig: Rig, name: str, of_size: Callable[[int], Measured], few: int) -> Iterator[Figure]:
+    """What a tiny run takes is left out of both sides, or imports would hide how the rest grows."""
+    fixed = of_size(max(1, few // 1000))()
+    runs = paired(rig.pairs, of_size(10 * few), of_size(few))
+    for at, (what, unit, floor) in enumerate((("time", "s", 0.01), ("memory", "MB", NOISE_MB))):
+        pairs = [(max(a[at] - fixed[at], floor), max(b[at] - fixed[at], floor)) for a, b in runs]
+        yield Figure(f"{name}: {what} at ten times the size", pairs, unit, "at most", 10)
 
 
 def growth(rig: Rig) -> Iterator[Figure]:
+    def sweeping(flights: int) -> Measured:
+        return partial(on_copy, rig, "SQLite", rig.stale("SQLite", flights), sweep, flights)
+
     few = rig.sized(10_000)
-    yield from _figures(rig, "load", partial(_load_afresh, rig, 10 * few), partial(_load_afresh, rig, few))
-    large, small = (
-        partial(on_copy, rig, "SQLite", rig.stale("SQLite", flights), sweep, flights)
-        for flights in (10 * few, few)
-    )
-    yield from _figures(rig, "sweep", large, small)
-    yield from _figures(rig, "replay", Replay(rig, 100 * few).run, Replay(rig, 10 * few).run)
+    yield from _figures(rig, "load", lambda flights: partial(_load_afresh, rig, flights), few)
+    yield from _figures(rig, "sweep", sweeping, few)
+    yield from _figures(rig, "replay", lambda events: Replay(rig, events).run, 10 * few)

@@ -48,6 +48,11 @@ def load(url: str, inventory: Path, now: datetime | None = None) -> None:
         controller.load(inventory, curves=generated.CURVES)
 
 
+def _run_due(url: str) -> None:
+    with Controller(url) as controller:
+        controller.run_due()
+
+
 def verify(url: str) -> None:
     with Controller(url) as controller:
         found = controller.verify()
@@ -61,7 +66,7 @@ class Rig:
     scale: float
     postgresql: str | None
     cleanup: ExitStack = field(default_factory=ExitStack)
-    _stale: dict[tuple[str, int], str] = field(default_factory=dict)
+    _kept: dict[tuple[str, str, int], str] = field(default_factory=dict)
 
     def sized(self, count: int) -> int:
         return max(10, round(count * self.scale))
@@ -108,11 +113,18 @@ class Rig:
             yield url
 
     def stale(self, engine: str, count: int) -> str:
-        """A database to copy, whose every limit is out of date. It is loaded once."""
-        if (engine, count) not in self._stale:
-            url = self._stale[engine, count] = self.cleanup.enter_context(self.database(engine))
-            apart(load, url, self.inventory(count), LOADED_AT)
-        return self._stale[engine, count]
+        """A database to copy, whose every limit is out of date. It is made once."""
+        if (key := ("stale", engine, count)) not in self._kept:
+            self._kept[key] = self.cleanup.enter_context(self.database(engine))
+            apart(load, self._kept[key], self.inventory(count), LOADED_AT)
+        return self._kept[key]
+
+    def swept(self, engine: str, count: int) -> str:
+        """The same with nothing due, for the next hour."""
+        if (key := ("swept", engine, count)) not in self._kept:
+            self._kept[key] = self.cleanup.enter_context(self.database(engine, self.stale(engine, count)))
+            apart(_run_due, self._kept[key])
+        return self._kept[key]
 
     @contextmanager
     def server(self, *command: str, **variables: str) -> Iterator[str]:

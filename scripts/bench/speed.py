@@ -12,6 +12,7 @@ from tempfile import TemporaryDirectory
 import bookings
 import growth
 import optimisers
+import pages
 import replays
 import startup
 import sweeps
@@ -25,6 +26,7 @@ BENCHMARKS = {
     "optimal": (optimisers.optimal, ["revmng"]),
     "sweep": (sweeps.sweep_time, []),
     "latency": (sweeps.latency, []),
+    "console": (pages.console, []),
     "replay": (replays.replay, []),
     "journal": (bookings.long_journal, ["wrk"]),
     "startup": (startup.startup, []),

@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from functools import partial
-from statistics import NormalDist, quantiles
+from itertools import count
+from statistics import NormalDist, median, quantiles
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -22,7 +23,7 @@ from rig import LOADED_AT, Rig, apart, peak_megabytes
 from controller import Controller
 
 BOOKINGS_A_SECOND = 200
-WINDOW_SECONDS = 15
+WINDOW_SECONDS = 12
 
 _PAGE = 1000
 _REWRITTEN = ("sales", "limits", "overrides", "solution", "due_at", "solved_at")
@@ -36,17 +37,19 @@ def _connect(url: str) -> Any:
     return connection
 
 
-def bare_sweep(url: str) -> tuple[float, float]:
+def bare_sweep(url: str, with_journal: bool = False) -> tuple[float, float]:
     """The driver alone reads each row and writes its state back, a thousand rows to a commit."""
     mark = "?" if url.startswith("sqlite") else "%s"
     read = f"SELECT {', '.join(_REWRITTEN)}, id, definition FROM bookctl_resources WHERE id > {mark}"
     write = f"UPDATE bookctl_resources SET {', '.join(f'{c} = {mark}' for c in _REWRITTEN)} WHERE id = {mark}"
-    started, last = time.perf_counter(), ""
+    append = f"INSERT INTO bookctl_events VALUES ({mark}, 0, 'limits', {mark}, NULL, {mark})"
+    started, last, numbers = time.perf_counter(), "", count(10**9)
     with closing(_connect(url)) as connection:
         while rows := connection.execute(f"{read} ORDER BY id LIMIT {_PAGE}", [last]).fetchall():
-            connection.cursor().executemany(
-                write, [(*row[:4], row[4] + 1, row[5] + 1, row[6]) for row in rows]
-            )
+            cursor = connection.cursor()
+            cursor.executemany(write, [(*row[:4], row[4] + 1, row[5] + 1, row[6]) for row in rows])
+            if with_journal:
+                cursor.executemany(append, [(next(numbers), row[6], row[1] + row[3]) for row in rows])
             connection.commit()
             last = rows[-1][6]
     return time.perf_counter() - started, peak_megabytes()
@@ -78,7 +81,7 @@ def sweep(url: str, flights: int) -> tuple[float, float]:
         outcomes = controller.run_due()
         measured = time.perf_counter() - started, peak_megabytes()
         require(list(outcomes.values()) == ["published"] * flights, "not every resource was published")
-        for number in random.Random(4).sample(range(flights), 10):
+        for number in random.Random(4).sample(range(flights), min(flights, 10)):
             shown = [
                 each["protection_exact"] for each in controller.show(generated.flight(number))["classes"]
             ]
@@ -101,9 +104,10 @@ def sweep_time(rig: Rig) -> Iterator[Figure]:
         runs = paired(rig.pairs, partial(run, sweep, flights), partial(run, bare_sweep))
         times = [(ours[0], bare[0]) for ours, bare in runs]
         yield Figure(f"sweep of {flights:,} / bare SQL, {engine}", times, "s", "at most", 3)
-        yield Figure(
-            f"its memory / 500 MB, {engine}", [(ours[1], 500) for ours, _ in runs], "MB", "at most", 1
-        )
+        ratio = median(ours for ours, _ in times) / run(bare_sweep, True)[0]
+        print(f"       beside bare SQL that also writes the journal's entries: {ratio:.2f}", flush=True)
+        memory = [(ours[1], 500.0) for ours, _ in runs]
+        yield Figure(f"its memory / 500 MB, {engine}", memory, "MB", "at most", 1)
 
 
 async def _latencies(address: str, flights: int, seconds: float) -> list[float]:
@@ -144,33 +148,34 @@ def _swept(url: str) -> int:
         )
 
 
-def _p99(rig: Rig, engine: str, original: str, flights: int, *, sweeping: bool) -> float:
-    """A daemon that starts on stale limits sweeps them all. On fresh ones it has no sweep to make."""
+def _p99(rig: Rig, engine: str, original: str, flights: int, *, sweeping: bool) -> tuple[float, float]:
+    """With the seconds that a whole sweep would take. A daemon sweeps stale limits, and leaves fresh ones."""
     with rig.database(engine, original) as url, rig.daemon(url) as address:
         seconds = WINDOW_SECONDS * min(rig.scale, 1)
+        asyncio.run(_latencies(address, flights, seconds / 6))
+        before = _swept(url)
         latencies = asyncio.run(_latencies(address, flights, seconds))
         swept = _swept(url)
     require(
-        0 < swept < flights if sweeping else swept == flights, f"{swept} of {flights} were swept by the end"
+        before < swept < flights if sweeping else before == flights, f"{before}, then {swept}, were swept"
     )
-    if sweeping:
-        print(
-            f"       beside the bookings, the sweep did {swept / seconds:,.0f} resources a second", flush=True
-        )
-    return quantiles(latencies, n=100)[-1] * 1e3
-
-
-def _refresh(url: str) -> None:
-    with Controller(url) as controller:
-        controller.run_due()
+    return quantiles(latencies, n=100)[-1] * 1e3, flights * seconds / max(swept - before, 1)
 
 
 def latency(rig: Rig) -> Iterator[Figure]:
     flights = rig.sized(100_000)
     for engine in rig.engines:
-        stale = rig.stale(engine, flights)
-        with rig.database(engine, stale) as fresh:
-            apart(_refresh, fresh)
-            during = partial(_p99, rig, engine, stale, flights, sweeping=True)
-            pairs = paired(rig.pairs, during, partial(_p99, rig, engine, fresh, flights, sweeping=False))
-        yield Figure(f"p99 in a sweep / with none, {engine}", pairs, "ms", "at most", 3)
+        during = partial(_p99, rig, engine, rig.stale(engine, flights), flights, sweeping=True)
+        quiet = partial(_p99, rig, engine, rig.swept(engine, flights), flights, sweeping=False)
+        runs = paired(rig.pairs, during, quiet)
+        yield Figure(
+            f"p99 in a sweep / with none, {engine}", [(a[0], b[0]) for a, b in runs], "ms", "at most", 3
+        )
+        # Or a sweep could pass by hardly running.
+        yield Figure(
+            f"that sweep / the wait for an alert, {engine}",
+            [(a[1], 360.0) for a, _ in runs],
+            "s",
+            "at most",
+            1,
+        )
