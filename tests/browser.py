@@ -33,7 +33,10 @@ def page(chromium):
         "console", lambda line: line.type == "error" and refusal not in line.text and errors.append(line.text)
     )
     page.on("request", lambda request: hosts.add(urlsplit(request.url).netloc))
-    page.on("response", lambda r: r.status >= 400 and not r.request.is_navigation_request() and errors.append(r.url))
+    page.on(
+        "response",
+        lambda r: r.status >= 400 and not r.request.is_navigation_request() and errors.append(r.url),
+    )
     yield page
     context.close()
     assert not errors, errors

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import closing
+from datetime import UTC, datetime
 from functools import partial
 from itertools import count
 from pathlib import Path
@@ -146,7 +147,15 @@ def long_journal(rig: Rig) -> Iterator[Figure]:
 
 
 def _rates(rig: Rig, url: str) -> tuple[float, float]:
+    with Controller(url) as controller:
+        # Against the old forecasts, all those sales would raise an alert on every flight, on one side only.
+        now = datetime.now(UTC)
+        controller.load([row | {"as_of": now} for row in generated.inventory(FLIGHTS, SEATS)])
+    with closing(Database(url)) as database, database.snapshot() as connection:
+        # A daemon that has been running has the index of ids in memory.
+        connection.execute(text("SELECT COUNT(id) FROM (SELECT id FROM bookctl_bookings ORDER BY id) AS ids"))
     with rig.daemon(url) as address:
+        wrk(address, "book", FLIGHTS)
         rates = wrk(address, "read", FLIGHTS, 4)[1], booking_rate(address, url, FLIGHTS)
     with Controller(url) as controller:
         flight = generated.flight(7)
