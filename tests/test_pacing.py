@@ -1,4 +1,6 @@
+from collections import Counter
 from contextlib import closing
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
@@ -27,7 +29,7 @@ def sizes(timer, count, others):
     for items in pace.slices(range(count)):
         length += others(len(done))
         pace.saw(length)
-        pace.wrote(len(items))
+        pace.wrote(range(length + 1, length + len(items) + 1))
         length, timer.now = length + len(items), timer.now + 0.04
         done.append(items)
     assert [item for items in done for item in items] == list(range(count))
@@ -67,6 +69,16 @@ def test_a_burst_does_not_wait_for_the_end_of_a_long_sweep(ctl, clock, sqlite_ur
     with closing(Service(Settings(database_url=sqlite_url), lambda: to_instant(clock.now))) as service:
         reoptimizing.sweep(service, Pace(), lambda: False)
     assert (len(order), order.index("Busy")) == (10, 3)
+
+
+def test_a_sweep_in_two_lanes_publishes_each_resource_once(stored, clock, monkeypatch):
+    stored.load([row for number in range(150) for row in certain(resource=f"R{number}")])
+    clock.advance(days=50)
+    monkeypatch.setattr(bulk, "chunks", partial(bulk.chunks, size=10))
+    assert Counter(stored.run_due().values()) == {"published": 150}
+    assert {(each["version"], each["classes"][1]["limit"]) for each in stored.resources()} == {(2, 14)}
+    monkeypatch.undo()
+    assert stored.verify()["ok"]
 
 
 def test_a_sale_is_not_seen_behind_all_that_a_sweep_changed(ctl, clock, sqlite_url, monkeypatch):

@@ -13,6 +13,10 @@ from controller.inventory.units import DAY, SECOND
 _ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 _SHAPE = re.compile(rb"(0000-00-00(?:[T ]00:00(?::00(?:\.0{1,6})?)?)?)(Z|\+00:00)?\n")
 _FIELDS = ((0, 4), (5, 7), (8, 10), (11, 13), (14, 16), (17, 19), (20, 26))
+_PLACES = np.array(
+    [[10 ** (end - 1 - at) if start <= at < end else 0 for at in range(26)] for start, end in _FIELDS],
+    np.float32,
+)
 _EPOCH = datetime.fromtimestamp(0, UTC)
 
 
@@ -44,11 +48,9 @@ def _alike_in_utc(cells: Sequence[str], zone: tzinfo) -> NDArray[np.int64] | Non
     width = len(shape[1])
     if not (width > 10 and text.count(shape[2] + b"\n") == len(cells) if shape[2] else zone is UTC):
         return None
-    digits = np.zeros((len(cells), _FIELDS[-1][1]), np.int64)
-    digits[:, :width] = np.frombuffer(text, np.uint8).reshape(len(cells), -1)[:, :width] - ord("0")
-    year, month, day, hour, minute, second, microsecond = (
-        digits[:, start:end] @ 10 ** np.arange(end - start)[::-1] for start, end in _FIELDS
-    )
+    digits = np.frombuffer(text, np.uint8).reshape(len(cells), -1)[:, :width] - np.float32(ord("0"))
+    # Exact, since no field has more than six digits.
+    year, month, day, hour, minute, second, microsecond = (_PLACES[:, :width] @ digits.T).astype(np.int64)
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     first, following = (each.astype("datetime64[D]").astype(np.int64) for each in (months, months + 1))
     dated = (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)

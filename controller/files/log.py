@@ -90,7 +90,8 @@ class Log:
         """By time; those at one time keep the file's order."""
 
     def column(self, name: str, positions: Positions) -> list[Any]:
-        cells: list[Any] = self._columns[name][positions].tolist()
+        column = self._columns[name]
+        cells: list[Any] = column[positions].tolist() if column.flags.owndata else [None] * len(positions)
         return cells
 
     def entries(self, positions: Positions) -> Iterator[tuple[int, Instant, Book | Cancel]]:

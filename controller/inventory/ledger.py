@@ -113,28 +113,30 @@ class Ledger(Struct):
         request, units = event.cancellation.request, event.cancellation.freed
         if request.id is not None:
             self._remember(event)
-        cancelled, no_shows = (0, units) if request.no_show else (units, 0)
         booking = self.bookings[request.booking]
-        reported = booking.reported
+        if request.no_show:
+            after = replace(booking, no_shows=booking.no_shows + units)
+        else:
+            after = replace(booking, cancelled=booking.cancelled + units)
         if request.is_fact:
-            reported = reported + request.quantity if request.quantity else booking.request.quantity
-        after = replace(
-            booking,
-            cancelled=booking.cancelled + cancelled,
-            no_shows=booking.no_shows + no_shows,
-            reported=reported,
-        )
+            reported = booking.reported + request.quantity if request.quantity else booking.request.quantity
+            after = replace(after, reported=reported)
         self.bookings[request.booking] = after
         if not units:
             return
-        for leg, resource in self._legs(booking):
-            sales = resource.sales
+        for leg, key in enumerate(event.resources):
+            if self.only is not None and key not in self.only:
+                continue
+            sales = self.resources[key].sales
             sales.count(booking, leg, -units)
-            if sales.holds.pop(request.booking, None) and after.remaining:
+            if sales.holds.pop(request.booking, None) is not None and after.remaining:
                 sales.holds[request.booking] = after
-            sales.cancelled += cancelled
-            sales.no_shows += no_shows
-            sales.kept_closed = event.kept_closed.get(resource.id, sales.kept_closed)
+            if request.no_show:
+                sales.no_shows += units
+            else:
+                sales.cancelled += units
+            if key in event.kept_closed:
+                sales.kept_closed = event.kept_closed[key]
 
     def _amend(self, event: events.Amended) -> None:
         self._remember(event)

@@ -93,8 +93,8 @@ class Sales(Struct, omit_defaults=True, gc=False):
             booking.price if len(booking.request.resources) == 1 else booking.price_on(leg)
         )
         if not booking.tallies or (tally := booking.tallies[leg]) is None:
-            name = booking.fare_class or ""
-            self.by_class[name] = self.by_class.get(name, 0) + units
+            name, by_class = booking.fare_class or "", self.by_class
+            by_class[name] = by_class[name] + units if name in by_class else units
             return
         for name in filter(None, {booking.fare_class, booking.request.product}):
             self.by_name[name] = self.by_name.get(name, 0) + units

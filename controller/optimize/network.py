@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-import scipy  # It loads `optimize` on first use, which single resources never make.
+import scipy  # It loads `sparse` and `optimize` on first use, which single resources never make.
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 
 from controller.optimize.problem import Flags, Floats
 
@@ -50,7 +49,7 @@ class Timing:
 
 @dataclass(frozen=True)
 class Network:
-    uses: csr_array
+    uses: "scipy.sparse.csr_array"
     """A row per leg and a column per product, in a fixed order so that duals repeat."""
     fare: Floats
     mean: Floats

@@ -6,7 +6,6 @@ from itertools import takewhile
 
 import numpy as np
 import scipy
-from scipy.sparse import csc_array, csr_array
 
 from controller.forecast.curves import Curve
 from controller.inventory.definition import Forecast
@@ -33,7 +32,7 @@ def is_networked(resource: Resource) -> bool:
 class Offerings:
     """Products as arrays, a column each. A leg's own classes are products of one leg."""
 
-    uses: csc_array
+    uses: "scipy.sparse.csc_array"
     names: Sequence[str]
     classes: Sequence[str | None]
     fare: Floats
@@ -56,7 +55,7 @@ class Offerings:
         starts = np.cumsum([0, *map(len, used)])
         indices = np.fromiter((leg for own in used for leg in own), np.int32, starts[-1])
         return cls(
-            uses=csc_array((np.ones(indices.size), indices, starts), shape=(legs, len(rows))),
+            uses=scipy.sparse.csc_array((np.ones(indices.size), indices, starts), shape=(legs, len(rows))),
             names=names,
             classes=classes,
             fare=np.array(fares, dtype=float) / MONEY_SCALE,
@@ -161,7 +160,7 @@ class Networks:
         alive = np.flatnonzero(uses.T @ gone == 0)
         first = uses.indices[uses.indptr[alive]]
         live = uses[:, alive]
-        links = csr_array(
+        links = scipy.sparse.csr_array(
             (live.data, (live.indices, first.repeat(np.diff(live.indptr)))), shape=(gone.size, gone.size)
         )
         label = scipy.sparse.csgraph.connected_components(links, directed=False)[1].astype(np.int64)

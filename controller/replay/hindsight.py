@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import numpy as np
 import scipy
-from scipy.sparse import csc_array
 
 from controller.inventory.units import MONEY_SCALE, Money
 from controller.optimize.problem import Floats
@@ -22,7 +21,7 @@ def best_choice(counts: Mapping[Kind, int], capacity: Mapping[str, int]) -> tupl
     legs = [[row[resource] for resource in resources] for resources, _, _ in counts]
     units = np.array([units for _, units, _ in counts], dtype=float)
     starts = np.cumsum([0, *map(len, legs)])
-    uses = csc_array(
+    uses = scipy.sparse.csc_array(
         (units.repeat(np.diff(starts)), np.concatenate(legs), starts), shape=(len(row), len(legs))
     )
     revenue = units * [price / MONEY_SCALE for _, _, price in counts]

@@ -26,7 +26,7 @@ def best_revenue(requests: Iterable[tuple[int, Money]], capacity: int) -> Money:
     # Some best choice differs from the greedy one by at most this many requests (Eisenbrand and
     # Weismantel's proximity bound), so only those of each size nearest the cut are in doubt.
     reach = 2 * max(units for units, _ in ranked) + 1
-    taken = _nearest(reversed(ranked[:fitted]), reach)
+    taken = _nearest(ranked[:fitted][::-1], reach)
     room += sum(units for units, _ in taken)
     revenue -= sum(units * price for units, price in taken)
     doubtful = taken + _nearest(ranked[fitted:], reach)

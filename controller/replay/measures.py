@@ -3,6 +3,8 @@
 import heapq
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Mapping
+from itertools import groupby
+from operator import attrgetter
 
 from msgspec import Struct
 from msgspec.structs import astuple, replace
@@ -63,12 +65,13 @@ def outcomes(
 ) -> dict[str, Outcome]:
     """`requests` are those made while on sale, in order. A trip counts on each of its legs."""
     by_resource: dict[str, list[Request]] = defaultdict(list)
-    for request in requests:
-        if len(request.resources) == 1:
-            by_resource[request.resources[0]].append(request)
+    for legs, alike in groupby(requests, attrgetter("resources")):
+        if len(legs) == 1:
+            by_resource[legs[0]] += alike
             continue
-        for resource, share in _shares(request.resources, request.price):
-            by_resource[resource].append(replace(request, price=share))
+        for request in alike:
+            for resource, share in _shares(legs, request.price):
+                by_resource[resource].append(replace(request, price=share))
     return {key: _outcome_of(resource, by_resource[key], refunds) for key, resource in resources.items()}
 
 

@@ -22,27 +22,31 @@ class Pace:
         self._rest = rest
         self._length: int | None = None
         self._others, self._size = 0, SLICE
-        self._busy_until = 0.0
+        self._busy_until = self._worked_at = 0.0
 
     def saw(self, journal_length: int) -> None:
-        self._others = 0 if self._length is None else journal_length - self._length
-        self._length = journal_length
-        if self._others > 0:
+        if self._length is not None and journal_length > self._length:
+            self._others += journal_length - self._length
             self._busy_until = time.monotonic() + _BUSY_SECONDS
+        self._length = max(journal_length, self._length or 0)
 
-    def wrote(self, entries: int) -> None:
-        self._length = (self._length or 0) + entries
+    def wrote(self, entries: range) -> None:
+        if entries:
+            self.saw(entries[0] - 1)
+            self._length = max(entries[-1], self._length or 0)
 
-    def slices(self, items: Sequence[T]) -> Iterator[Sequence[T]]:
-        done = 0
+    def slices(self, items: Sequence[T], largest: int = CHUNK) -> Iterator[Sequence[T]]:
+        # After a rest, bookings may have begun unseen.
+        done, self._size = 0, self._size if time.monotonic() - self._worked_at < _LONGEST_PAUSE else SLICE
         while done < len(items):
-            started, size = time.monotonic(), self._size
+            started, size, self._others = time.monotonic(), min(self._size, largest), 0
             yield items[done : done + size]
             done, now = done + size, time.monotonic()
+            self._worked_at = now
             if now >= self._busy_until:
-                self._size = min(2 * size, CHUNK)
+                self._size = min(2 * size, largest)
             else:
                 # Where bookings queue anyway, a slice may grow with them, or the work would never end.
-                self._size = SLICE + min(2 * max(self._others, 0), size, CHUNK - SLICE)
+                self._size = SLICE + min(2 * self._others, size, CHUNK - SLICE)
                 if done < len(items):
                     time.sleep(self._rest * min(now - started, _LONGEST_PAUSE))

@@ -1,6 +1,9 @@
 """Re-optimisation: read a chunk, solve it outside any lock, publish in a short transaction."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import NamedTuple
 
 from controller.documents import views
 from controller.documents.requests import SelectionRequest
@@ -11,7 +14,7 @@ from controller.memory import collector_paused
 from controller.planning.plan import plan
 from controller.service import reading
 from controller.service.core import Progress, Service, no_progress
-from controller.service.pacing import Pace
+from controller.service.pacing import CHUNK, Pace
 from controller.store import bulk, networks, queries
 
 _BETWEEN_LOOKS = 2000
@@ -26,31 +29,47 @@ def reoptimize(
 ) -> dict[str, RunOutcome]:
     outcomes: dict[str, RunOutcome] = {}
     pace = pace or Pace()
-    for chunk in pace.slices(ids):
+    # A server can work on one chunk while another is solved. SQLite would only wait for the interpreter.
+    overlapping = service.database.url.get_backend_name() != "sqlite"
+    for items in pace.slices(ids, _BETWEEN_LOOKS if overlapping else CHUNK):
         if stopping():
             break
-        # An earlier chunk may have solved some of these with their network.
-        if waiting := [key for key in chunk if key not in outcomes]:
-            with collector_paused():
-                outcomes.update(_run(service, waiting, pace))
+        # An earlier slice may have solved some of these with their network.
+        chunks = list(bulk.chunks([key for key in items if key not in outcomes]))
+        with collector_paused(), ThreadPoolExecutor(2, "solving") as lanes:
+            runs = list((lanes.map if chunks[1:] else map)(partial(_run, service), chunks))
+        if runs:
+            pace.saw(min(run.journal_length for run in runs))
+        for run in sorted(runs, key=lambda run: run.entries.start):
+            pace.wrote(run.entries)
+            # Both lanes may have solved one network, and then the later result stands.
+            outcomes |= {
+                key: own for key, own in run.outcomes.items() if own != "stale" or key not in outcomes
+            }
         progress(min(len(outcomes), len(ids)), len(ids))
     return outcomes
 
 
-def _run(service: Service, ids: list[str], pace: Pace) -> Iterator[tuple[str, RunOutcome]]:
+class _Run(NamedTuple):
+    outcomes: dict[str, RunOutcome]
+    journal_length: int
+    entries: range
+
+
+def _run(service: Service, ids: Sequence[str]) -> _Run:
     with service.database.snapshot() as connection:
-        pace.saw(queries.journal_length(connection))
+        length = queries.journal_length(connection)
         ledger = Ledger(resources=queries.resources(connection, ids), curves=queries.curves(connection))
         ids = list(ledger.resources)
         networks.extend(connection, ledger)
     commands = plan(ledger, ids, service.clock())
-    written = service.write(commands, earlier=ledger.resources)
-    pace.wrote(written.entries)
+    written, outcomes = service.write(commands, earlier=ledger.resources), dict[str, RunOutcome]()
     for command, answer in zip(commands, written.answers, strict=True):
         if isinstance(answer, list):
-            yield from zip(resources_of(command), answer, strict=True)
+            outcomes.update(zip(resources_of(command), answer, strict=True))
         else:
-            yield resources_of(command)[0], answer
+            outcomes[resources_of(command)[0]] = answer
+    return _Run(outcomes, length, written.entries)
 
 
 def sweep(service: Service, pace: Pace, stopping: Callable[[], bool]) -> dict[str, RunOutcome]:

@@ -30,8 +30,8 @@ class Written:
     """One for each command; an InvalidInput for one that made no sense."""
     ledger: Ledger
     now: Instant
-    entries: int
-    """How many it added to the journal."""
+    entries: range
+    """The numbers that it added to the journal."""
 
 
 def write(
@@ -84,8 +84,7 @@ def write(
             also(connection, answers)
         # Last, since every other writer waits from here until the commit.
         entries = [event for event in happened if not isinstance(event, e.Solved)]
-        append(connection, entries)
-        return Written(answers, ledger, now, len(entries))
+        return Written(answers, ledger, now, append(connection, entries))
 
     # Deciding a large load leaves the connection idle for a while, which must not pass for a stall.
     slow = any(issubclass(kind, CatalogueCommand) for kind in set(map(type, commands)))
@@ -104,10 +103,10 @@ def _take_numbers(connection: Connection, count: int) -> int:
     return length
 
 
-def append(connection: Connection, happened: Sequence[e.JournalEvent]) -> None:
+def append(connection: Connection, happened: Sequence[e.JournalEvent]) -> range:
     """Numbers come from a row locked until commit, so a reader never finds a gap that later fills."""
     if not happened:
-        return
+        return range(0)
     length = _take_numbers(connection, len(happened))
     for chunk in bulk.chunks(happened):
         bulk.insert(connection, t.events, rows.event_values(length + 1, chunk))
@@ -119,3 +118,4 @@ def append(connection: Connection, happened: Sequence[e.JournalEvent]) -> None:
         ]
         bulk.insert(connection, t.event_legs, further)
         length += len(chunk)
+    return range(length - len(happened) + 1, length + 1)
