@@ -44,7 +44,7 @@ def test_work_alone_takes_whole_chunks_and_no_pause(timer):
 def test_work_gives_way_while_bookings_come_and_for_a_while_after(timer):
     found = sizes(timer, 5000, lambda turn: int(10 <= turn < 20))
     assert max(found[11:65]) <= SLICE + 2
-    assert (found[9], found[-1], timer.pauses[0]) == (CHUNK, CHUNK, pytest.approx(0.04))
+    assert (found[9], found[-1], timer.pauses[0]) == (CHUNK, CHUNK, pytest.approx(0.06))
 
 
 def test_work_still_gets_on_under_a_flood_of_bookings(timer):

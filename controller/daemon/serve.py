@@ -66,7 +66,7 @@ def tune_interpreter() -> None:
     gc.freeze()
     gc.set_threshold(10_000)
     # A commit hands the interpreter over some thirty times, and beside a solve waits this long to get it back.
-    sys.setswitchinterval(0.0005)
+    sys.setswitchinterval(0.0001)
 
 
 def configure(settings: ServerSettings, app: object) -> uvicorn.Config:

@@ -109,6 +109,12 @@ class Definition(Struct, frozen=True, omit_defaults=True, dict=True):
     def names(self) -> tuple[str, ...]:
         return tuple([fare_class.name for fare_class in self.classes])
 
+    @cached_property
+    def by_limits_alone(self) -> tuple[tuple[str, ...], dict[str | None, tuple[int, Money]]]:
+        """Every name; and the rank and fare of each class that neither a cut-off nor its cost closes."""
+        ranked = enumerate(self.classes)
+        return self.names, {c.name: (rank, c.fare) for rank, c in ranked if not c.advance_days and c.net >= 0}
+
     def rank(self, name: str) -> int | None:
         for rank, fare_class in enumerate(self.classes):
             if fare_class.name == name:

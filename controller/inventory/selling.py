@@ -38,15 +38,11 @@ def _by_limits_alone(ledger: Ledger, request: Book, now: Instant) -> Booking | N
     definition, limits, sales = resource.definition, resource.limits, resource.sales
     if limits.table is not None or limits.dual is not None or sales.by_trip or sales.kept_closed:
         return None
-    names = limits.classes
-    if names != definition.names or (definition.departs_at or now) <= now:
+    names, plain = definition.by_limits_alone
+    if name not in plain or names != limits.classes or (definition.departs_at or now) <= now:
         return None
-    try:
-        rank = names.index(name)
-    except ValueError:
-        return None
-    own = definition.classes[rank]
-    if limits.values[rank] is None or own.advance_days or own.cost > own.fare:
+    rank, price = plain[name]
+    if limits.values[rank] is None:
         return None
     quantity, sold = request.quantity, sales.units
     left = (definition.capacity if limits.sellable == limits.capacity else resource.sellable) - sold
@@ -54,7 +50,8 @@ def _by_limits_alone(ledger: Ledger, request: Book, now: Instant) -> Booking | N
         room = nesting.room_in(rank, names, limits.values, sales.by_class, sold, left)
     else:
         room = availability.within_limits(resource, now)[rank]
-    price = own.fare if request.price is None else request.price
+    if request.price is not None:
+        price = request.price
     if room >= quantity:
         return Booking(request, now, name, price, room - quantity)
     return Booking(

@@ -17,7 +17,7 @@ _LONGEST_PAUSE = 0.05
 class Pace:
     """Whole chunks while nobody else writes to the journal, and otherwise thin slices with pauses between."""
 
-    def __init__(self, rest: float = 1) -> None:
+    def __init__(self, rest: float = 1.5) -> None:
         """A pause is `rest` times as long as the slice before it."""
         self._rest = rest
         self._length: int | None = None

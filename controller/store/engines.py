@@ -111,13 +111,13 @@ def _server_engine(url: URL, writing: bool, foreign: bool) -> Engine:
     def configure(connection: Any, _record: object) -> None:
         with connection.cursor() as cursor:
             cursor.execute(statement)
+            if url.get_backend_name() == "postgresql" and not foreign:
+                cursor.execute("SET jit = off")  # Compiling takes longer than any of our queries.
             if writing and url.get_backend_name() == "postgresql":
                 cursor.execute(f"SET idle_in_transaction_session_timeout = '{IDLE_SECONDS}s'")
             if writing and url.get_backend_name() == "postgresql" and not foreign:
                 # Writers go by key, but a plan prepared while a table was small would go on scanning it.
-                cursor.execute(
-                    "SET enable_seqscan = off; SET jit = off; SET plan_cache_mode = force_generic_plan"
-                )
+                cursor.execute("SET enable_seqscan = off; SET plan_cache_mode = force_generic_plan")
         connection.commit()
 
     return engine

@@ -6,6 +6,7 @@ from functools import partial
 from http.client import HTTPConnection
 
 import generated
+import psycopg
 from figures import Figure, paired, require, seconds
 from rig import Rig
 
@@ -30,6 +31,10 @@ def console(rig: Rig) -> Iterator[Figure]:
             rig.daemon(large) as among_many,
             rig.daemon(small) as among_few,
         ):
+            for url in (large, small) if engine == "PostgreSQL" else ():
+                # As autovacuum would have by now.
+                with psycopg.connect(url, autocommit=True) as connection:
+                    connection.execute("VACUUM ANALYZE")
             for name, query in views.items():
                 many = partial(_milliseconds, among_many, query.format(flights // 50), 50)
                 few = partial(_milliseconds, among_few, query.format(1000 // 50), 50)
