@@ -9,6 +9,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from controller.api.access import Access
+from controller.connectors import connector_jobs
 from controller.errors import Unavailable
 from controller.service.core import Service
 from controller.service.operations import alerts
@@ -63,10 +64,20 @@ class Metrics(Collector):
                 yield GaugeMetricFamily(
                     f"bookctl_{name}_lag_seconds", "Time since it was last caught up.", job["lag_seconds"]
                 )
+        listed = connector_jobs(self._service.settings)
+        lags = GaugeMetricFamily(
+            "bookctl_connector_lag_seconds",
+            "Time since a connector's job was last caught up.",
+            labels=["job_name"],
+        )
+        for each in listed:
+            if not each.off and (job := jobs.get(each.name)) and job["lag_seconds"] is not None:
+                lags.add_metric([each.name], job["lag_seconds"])
+        yield lags
         yield GaugeMetricFamily(
             "bookctl_feed_set_aside_rows", "Rows that could not be applied.", shared["set_aside"]
         )
         standing = GaugeMetricFamily("bookctl_alerts", "Alerts that stand.", labels=["kind"])
-        for kind in alerts.KINDS:
+        for kind in dict.fromkeys([*alerts.KINDS, *(kind for each in listed for kind in each.alert_kinds)]):
             standing.add_metric([kind], shared["alerts"].get(kind, 0))
         yield standing

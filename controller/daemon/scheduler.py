@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
-from controller.daemon.jobs import Job, Poll
+from controller.connectors.interface import Job, Poll
 from controller.daemon.timer import Timer
 from controller.errors import BookctlError
 from controller.inventory.model.units import SECOND, Instant
@@ -107,7 +107,7 @@ class Scheduler:
         """`chores` are pairs of an interval in seconds and a function. Every daemon runs its own, with no lease."""
         self._service, self._holder = service, leases.new_holder()
         self._stopping = threading.Event()
-        self._runners = [_Runner(job, service, self._stopping) for job in jobs]
+        self._runners = [_Runner(job, service, self._stopping) for job in jobs if not job.off]
         self._renew()
         renewal = (min(1.0, service.settings.lease_seconds / 3), self._renew)
         ticks = [(min(runner.job.seconds, 0.5), runner.tick) for runner in self._runners]

@@ -14,12 +14,12 @@ import uvicorn
 from controller.api.access import REFRESH_SECONDS, Access, is_loopback
 from controller.api.app import create_app
 from controller.console.app import create_console
-from controller.daemon.jobs import jobs
 from controller.daemon.logs import start_logging
 from controller.daemon.scheduler import Scheduler
 from controller.diagnosis.examine import check_before_serving
 from controller.diagnosis.route import doctor_routes
 from controller.errors import BookctlError, InvalidInput
+from controller.jobs import jobs
 from controller.service.core import Service
 from controller.service.sales.booking_queue import BookingQueue
 from controller.settings import ServerSettings, Settings
@@ -43,11 +43,7 @@ def serve(settings: Settings, announce: Callable[[str], None]) -> None:
         # uvicorn raises the signal again when it has stopped; with no handler that would skip our shutdown.
         for stop in (signal.SIGTERM, signal.SIGINT):
             signal.signal(stop, lambda *_: setattr(server, "should_exit", True))
-        source = service.foreign("feed", settings.feed.url, stack) if settings.feed.url else None
-        target = service.foreign("writeback", settings.writeback.url, stack) if settings.writes_back else None
-        stack.enter_context(
-            closing(Scheduler(service, jobs(service, source, target), [(REFRESH_SECONDS, access.refresh)]))
-        )
+        stack.enter_context(closing(Scheduler(service, jobs(settings), [(REFRESH_SECONDS, access.refresh)])))
 
         host, port = listener.getsockname()[:2]
         address = f"{'https' if settings.server.tls_cert else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from sqlalchemy import Connection, text
 
-from controller.diagnosis.findings import Findings, error, ok, warning
 from controller.diagnosis.server import sqlite_file
+from controller.service.operations.findings import Findings, error, ok, warning
 from controller.store.db.database import Database
 from controller.store.db.server_facts import Galera, ServerFacts
 from controller.store.db.sqlite import CAN_GUARD_CHECKPOINTS

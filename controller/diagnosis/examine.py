@@ -1,4 +1,4 @@
-"""Examine every database in the settings at once, so that a dead host holds up none of the others."""
+"""Examine every database and connector in the settings at once, so that a dead host holds up none of the others."""
 
 import logging
 import os
@@ -7,12 +7,23 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 
 from controller.api.access import is_loopback
+from controller.connectors import connectors
+from controller.connectors.interface import Connector
 from controller.diagnosis import feed, server, store, writeback
-from controller.diagnosis.findings import Examination, Findings, encodable, error, ok, refusal, warning
 from controller.errors import BookctlError, InvalidInput, Unavailable
 from controller.schemas.responses.doctor import DoctorReport, DoctorSection, Finding
+from controller.service.operations.findings import (
+    Examination,
+    Findings,
+    encodable,
+    error,
+    ok,
+    refusal,
+    warning,
+)
 from controller.settings import Settings, load_settings
 from controller.store.db.database import Database
 from controller.store.db.server_facts import Use
@@ -23,6 +34,9 @@ PATIENCE_SECONDS = 20
 _PATIENCE_AT_START_SECONDS = 2
 """How long the daemon's start waits for a user's database, whose absence must not keep it from selling."""
 
+_Check = Callable[[Examination], Findings]
+
+_IF_SLOW = "look on the server for a lock that is held, or a query that is slow for want of an index"
 _EXAMINERS = {"store": store.examine, "feed": feed.examine, "writeback": writeback.examine}
 
 
@@ -110,12 +124,27 @@ def _urls(settings: Settings, *, at_start: bool) -> dict[Use, str]:
     return urls
 
 
+def _checks(settings: Settings, *, at_start: bool) -> dict[str, _Check]:
+    """Return the check of each section. The daemon starts without the connectors', since their jobs raise alerts."""
+    checks: dict[str, _Check] = {
+        use: partial(_examine, use=use, url=url, settings=settings, at_start=at_start)
+        for use, url in _urls(settings, at_start=at_start).items()
+    }
+    if not at_start:
+        checks |= {name: partial(_check_connector, each, settings) for name, each in connectors().items()}
+    return checks
+
+
+def _check_connector(connector: Connector, settings: Settings, _: Examination) -> Findings:
+    yield from connector.check(settings)
+
+
 def _sections(settings: Settings, *, at_start: bool) -> list[DoctorSection]:
     started, running = time.monotonic(), []
-    for use, url in _urls(settings, at_start=at_start).items():
+    for use, check in _checks(settings, at_start=at_start).items():
         found = Examination()
         # A daemon thread that is left waiting for a server does not delay the end of the process.
-        arguments = ("connection", _examine, found, use, url, settings, at_start)
+        arguments = ("connection", check, found)
         thread = threading.Thread(target=found.run, args=arguments, name=f"doctor {use}", daemon=True)
         thread.start()
         running.append((use, found, thread))
@@ -125,14 +154,19 @@ def _sections(settings: Settings, *, at_start: bool) -> list[DoctorSection]:
         thread.join(max(0, started + seconds - time.monotonic()))
         is_late, findings = thread.is_alive(), list(found.findings)
         if is_late:
-            cure = "look on the server for a lock that is held, or a query that is slow for want of an index"
+            cure = (
+                _IF_SLOW if use in _EXAMINERS else "see that the other system is running and can be reached"
+            )
             findings.append(
                 error(found.running, f"no answer in {seconds} s, so later checks were left out", cure)
             )
         if use == "writeback" and settings.shadow:
             findings = list(map(_once_out_of_shadow, findings))
         name = found.database and encodable(found.database)
-        sections.append(DoctorSection(name=use, database=name, findings=findings, sample=list(found.sample)))
+        if findings or use in _EXAMINERS:
+            sections.append(
+                DoctorSection(name=use, database=name, findings=findings, sample=list(found.sample))
+            )
     return sections
 
 

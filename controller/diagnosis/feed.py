@@ -10,11 +10,19 @@ from controller.connectors.sql.feed_mapping import COLUMNS, Ending, FeedMapping
 from controller.connectors.sql.feed_table import FeedTable, Row, key_text
 from controller.diagnosis import server
 from controller.diagnosis.catalogue import CatalogueEntry
-from controller.diagnosis.findings import Examination, Findings, encodable, error, ok, refusal, warning
 from controller.errors import InvalidInput, Unavailable
 from controller.inventory.model.units import SECOND, Instant, to_datetime, to_decimal, to_instant
 from controller.schemas import values
 from controller.schemas.responses.doctor import SampleRow
+from controller.service.operations.findings import (
+    Examination,
+    Findings,
+    encodable,
+    error,
+    ok,
+    refusal,
+    warning,
+)
 from controller.settings import FeedSettings, Settings
 from controller.store.db.database import Database
 from controller.store.db.server_facts import ServerFacts

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from sqlalchemy import text
 
-from controller.diagnosis.findings import Findings, error, ok, refusal, warning
 from controller.errors import BookctlError, InvalidInput
 from controller.schemas.responses.doctor import Finding
+from controller.service.operations.findings import Findings, error, ok, refusal, warning
 from controller.store.db.database import Database
 from controller.store.db.engines import Unsuitable
 from controller.store.db.server_facts import ServerFacts, Use

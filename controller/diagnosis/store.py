@@ -11,9 +11,9 @@ from controller.api.access import is_loopback
 from controller.diagnosis import server
 from controller.diagnosis.catalogue import PRIVILEGES, CatalogueEntry, account, quote
 from controller.diagnosis.durability import durability
-from controller.diagnosis.findings import Examination, Findings, error, ok, warning
 from controller.errors import BookctlError, Unavailable
 from controller.inventory.model.units import SECOND, to_iso
+from controller.service.operations.findings import Examination, Findings, error, ok, warning
 from controller.settings import ServerSettings, Settings
 from controller.store.db import schema, server_facts, tables
 from controller.store.db.database import Database

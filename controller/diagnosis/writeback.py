@@ -5,7 +5,7 @@ from sqlalchemy import Connection, Table
 from controller.connectors.sql.writeback_layouts import tables_in
 from controller.diagnosis import server
 from controller.diagnosis.catalogue import PRIVILEGES, CatalogueEntry, account
-from controller.diagnosis.findings import Examination, Findings, error, ok, warning
+from controller.service.operations.findings import Examination, Findings, error, ok, warning
 from controller.settings import Settings
 from controller.store.db import server_facts
 from controller.store.db.database import Database

@@ -1,10 +1,10 @@
 """The service object, which holds what every operation needs: the database, the settings and the clock."""
 
 import getpass
+import threading
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack, closing
 from copy import copy
-from typing import Any, TypeAlias, cast
+from typing import Any, TypeAlias, TypeVar, cast
 
 from sqlalchemy import Connection
 
@@ -20,6 +20,8 @@ from controller.store.queries.leases import Lease
 from controller.store.steady_clock import SteadyClock, latest_time
 from controller.store.steady_clock import system_clock as system_clock
 from controller.store.write_path import Written, write
+
+T = TypeVar("T")
 
 Progress: TypeAlias = Callable[[int, int], None]
 """A callback that receives the number of items done and the total number."""
@@ -46,6 +48,8 @@ class Service:
         self.schedule = settings.reoptimize.schedule()
         self._lease: Lease | None = None
         self.author: str | None = None
+        self._foreign: dict[tuple[str, str], Database] = {}
+        self._opening = threading.Lock()
         self.database = Database(settings.database_url)
         try:
             self.database_is_new = schema.prepare(self.database)
@@ -57,7 +61,8 @@ class Service:
             raise
 
     def close(self) -> None:
-        self.database.close()
+        for database in (*self._foreign.values(), self.database):
+            database.close()
 
     def fenced(self, lease: Lease) -> "Service":
         """Return a copy of this service whose writes fail once the lease has passed to another daemon."""
@@ -71,15 +76,28 @@ class Service:
         acting.author = author
         return acting
 
-    def foreign(self, setting: str, url: str, cleanup: ExitStack) -> Database:
-        """Open the user's database that a setting names, to be closed by `cleanup`.
+    def foreign(self, setting: str, url: str) -> Database:
+        """Return the user's database that a setting names. It is opened once, and closed with this service.
 
         If it is also the controller's SQLite file, the existing connections are returned, because that file
         must have only one writing connection.
         """
-        database = cleanup.enter_context(closing(Database(url, setting)))
+        with self._opening:
+            if (setting, url) not in self._foreign:
+                self._foreign[setting, url] = Database(url, setting)
+        database = self._foreign[setting, url]
         is_our_file = database.url == self.database.url and database.url.get_backend_name() == "sqlite"
         return self.database if is_our_file else database
+
+    def transact(self, work: Callable[[Connection], T]) -> T:
+        """Commit work on tables that are not in the journal. Under a lease that was lost, it raises LeaseLost."""
+
+        def fenced(connection: Connection) -> T:
+            if self._lease:
+                self._lease.check(connection)
+            return work(connection)
+
+        return self.database.transact(fenced)
 
     def answer(self, command: Answered[AnswerT]) -> AnswerT:
         """Decide and commit one command, and return its answer. Raises InvalidInput if it makes no sense."""

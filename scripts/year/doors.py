@@ -196,7 +196,7 @@ class Feed(Door):
         # The daemon's jobs are called directly, because a daemon would run on the real clock.
         settings = load_settings(self.config, database_url=database_url)
         self._service = cleanup.enter_context(closing(Service(settings, lambda: to_instant(books.now))))
-        self._source = self._service.foreign("feed.url", self._source_url, cleanup)
+        self._source = self._service.foreign("feed.url", self._source_url)
         self._follower = FeedFollower(self._service, self._source)
 
     def settings(self) -> str:

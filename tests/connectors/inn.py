@@ -74,7 +74,7 @@ class Inn(ExitStack):
         """Start following, or start again."""
         settings = load_settings(feed={"mode": self.mode, **feed})
         self.service = self.enter_context(closing(Service(settings, lambda: to_instant(self.clock()))))
-        self.source = self.service.foreign("feed", self._reader, self)
+        self.source = self.service.foreign("feed", self._reader)
         self.follower = FeedFollower(self.service, self.source)
         return self.follow()
 

@@ -40,7 +40,7 @@ def follow(database_url, monkeypatch):
             monkeypatch.setenv("BOOKCTL_FEED__URL", reader := granted(database_url, "feed", "sales"))
             monkeypatch.setenv("BOOKCTL_FEED__TABLE", "sales")
             service = stack.enter_context(closing(Service(load_settings(feed=feed))))
-            return FeedFollower(service, service.foreign("feed", reader, stack))
+            return FeedFollower(service, service.foreign("feed", reader))
 
         yield start
 

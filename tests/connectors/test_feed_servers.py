@@ -49,7 +49,7 @@ class Feed(ExitStack):
         feed |= {"url": url, "table": table, "mode": mode}
         settings = load_settings(database_url=self.store, timezone=timezone, feed=feed)
         self.service = self.enter_context(closing(Service(settings, lambda: to_instant(NOW))))
-        self.source = self.service.foreign("feed", url, self)
+        self.source = self.service.foreign("feed", url)
         self.follower = FeedFollower(self.service, self.source)
         return self.follow()
 
@@ -389,7 +389,7 @@ def test_behind_a_pooler_the_feed_and_write_back_work_and_leave_nothing(feed, da
         state = "SELECT name, setting FROM pg_settings UNION SELECT name, '' FROM pg_prepared_statements ORDER BY 1"
         before = pooler.sql(state, database=name)
         feed.start("events", url=pooler.url(name)).service.settings.writeback.table = "limits"
-        job = WriteBack(feed.service, feed.service.foreign("writeback", pooler.url(name), feed))
+        job = WriteBack(feed.service, feed.service.foreign("writeback", pooler.url(name)))
         for n in range(1, 9):
             pooler.sql(f"INSERT INTO sales VALUES (DEFAULT, 'book', '{n}', 'R', now())", database=name)
             assert (feed.follow().sold(), job.poll()) == (n, True)

@@ -1,7 +1,7 @@
 """Write-back tables that were made beforehand, and the SQL that `bookctl ddl` prints."""
 
 import re
-from contextlib import ExitStack, closing
+from contextlib import closing
 from datetime import UTC, datetime
 
 import pytest
@@ -36,10 +36,9 @@ def available(url):
 @pytest.fixture
 def start(ctl, clock, service, database_url):
     service.settings.writeback.table, service.clock = "limits", lambda: to_instant(clock())
-    with ExitStack() as stack:
-        yield lambda: WriteBack(
-            service, service.foreign("writeback", granted(database_url, "writeback", "limits"), stack)
-        )
+    return lambda: WriteBack(
+        service, service.foreign("writeback", granted(database_url, "writeback", "limits"))
+    )
 
 
 @pytest.mark.parametrize(

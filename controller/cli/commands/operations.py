@@ -185,7 +185,7 @@ def reconcile(run: Invocation) -> None:
 
     _feed_table(run)
     with progress_bar("Reconciling"):
-        found = drift(run.service, run.service.foreign("feed", run.service.settings.feed.url, run.cleanup))
+        found = drift(run.service, run.service.foreign("feed", run.service.settings.feed.url))
     _listed(run, "drift", found, ("resource", "source", "controller"))
     if found:
         raise typer.Exit(1)

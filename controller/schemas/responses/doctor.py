@@ -31,9 +31,12 @@ class SampleRow(TypedDict):
 
 
 class DoctorSection(TypedDict):
-    """The findings on one part of the settings. Only the feed has a `sample`."""
+    """The findings on one part of the settings. Only the feed has a `sample`.
 
-    name: Literal["settings", "store", "feed", "writeback"]
+    The `name` is `settings`, `store`, `feed`, `writeback`, or that of another connector.
+    """
+
+    name: str
     database: str | None
     findings: list[Finding]
     sample: list[SampleRow]

@@ -22,18 +22,8 @@ from controller.wording import count_of
 log = logging.getLogger(__name__)
 
 RESOURCE_KINDS = ("stranded", "oversold", "past_limit", "stale_limits", "pace")
-KINDS = (
-    *RESOURCE_KINDS,
-    "ceiling",
-    "old_history",
-    "feed",
-    "set_aside",
-    "drift",
-    "writeback",
-    "not_written",
-    "rates_writeback",
-    "rate_not_written",
-)
+KINDS = (*RESOURCE_KINDS, "ceiling", "old_history")
+"""The controller's own kinds. Each connector's jobs name theirs."""
 ABOUT_A_RESOURCE = (*RESOURCE_KINDS, "drift", "not_written", "rate_not_written")
 """The kinds whose subject is a resource's id."""
 
@@ -235,13 +225,13 @@ def settle(
         log.info("alert %s on %r is over", kind, subject, extra={"alert": kind, "subject": subject})
 
 
-def current(service: Service, limit: int = 1000, kinds: Collection[str] = KINDS) -> list[Alert]:
-    """Return the current alerts of these kinds, oldest first."""
+def current(service: Service, limit: int = 1000, kinds: Collection[str] | None = None) -> list[Alert]:
+    """Return the current alerts, of every kind or of those given, oldest first."""
     column = t.alerts.c
     with service.database.snapshot() as connection:
         found = connection.execute(
             select(t.alerts)
-            .where(column.kind.in_(kinds))
+            .where(*(() if kinds is None else (column.kind.in_(kinds),)))
             .order_by(column.since, column.kind, column.subject)
             .limit(limit)
         )

@@ -208,6 +208,16 @@ feed_rows = _table(
     Index("bookctl_feed_rows_known_as", "known_as"),
 )
 
+# What the connectors remember. It is not in the journal, because it describes other systems and decides nothing.
+connector_records = _table(
+    "connector_records",
+    Column("owner", Key, primary_key=True),
+    Column("id", Key, primary_key=True),
+    Column("position", BigInteger, nullable=False),
+    Column("data", Document, nullable=False),
+    Index("bookctl_connector_records_order", "owner", "position", "id"),
+)
+
 alerts = _table(
     "alerts",
     Column("kind", Key, primary_key=True),

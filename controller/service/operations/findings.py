@@ -43,7 +43,7 @@ def encodable(text: str) -> str:
 
 @dataclass
 class Examination:
-    """What has been found so far about one database. Another thread may read it while the checks run."""
+    """What has been found so far about one database or connector. Another thread may read it while the checks run."""
 
     database: str | None = None
     findings: list[Finding] = field(default_factory=list)
@@ -59,6 +59,6 @@ class Examination:
         except Exception as failure:
             # Only our own messages are known to hold no password.
             cause = str(failure) if isinstance(failure, BookctlError) else type(failure).__name__
-            cure = "mend any other finding on this database, and run `bookctl doctor` again"
+            cure = "mend any other finding in this section, and run `bookctl doctor` again"
             self.findings.append(error(name, f"could not be checked: {cause}", cure))
         return all(each["level"] != "error" for each in self.findings[before:])
