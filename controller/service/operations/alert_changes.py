@@ -1,0 +1,123 @@
+"""Which alerts have begun or ended since a listener, such as a mailbox or a webhook's receiver, was last told."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from msgspec import Struct
+from msgspec.structs import replace
+from sqlalchemy import Connection, select
+
+from controller.inventory.model.units import Instant
+from controller.service.core import Service
+from controller.store.db import tables as t
+from controller.store.queries.connector_records import Records
+
+MOST_MISSED = 1000
+"""How many alerts are kept that both began and ended untold. Beyond that, the oldest are dropped."""
+
+
+class AlertChange(NamedTuple):
+    id: str
+    """The same for an alert's beginning and its end. An alert that begins again has a new one."""
+    has_ended: bool
+    at: Instant
+    """When the alert began, or when it was found to have ended."""
+    kind: str
+    subject: str
+    since: Instant
+    message: str
+
+
+class _Noticed(Struct, frozen=True, omit_defaults=True):
+    """An alert whose end the listener has yet to be told of."""
+
+    kind: str
+    subject: str
+    since: Instant
+    message: str
+    beginning_told: bool = False
+    ended_at: Instant | None = None
+
+
+class AlertListener:
+    """One listener's knowledge of the alerts. It is kept in the database, for one job at a time to use."""
+
+    def __init__(self, service: Service, name: str) -> None:
+        """`name` has at most 120 characters. It is stored, so it must hold no secret."""
+        self._service = service
+        self._records = Records(f"alerts:{name}", _Noticed)
+
+    def untold(self) -> list[AlertChange]:
+        """Return the changes that have not been marked as told, oldest first. At first that is every standing alert.
+
+        What this finds is stored. So call it also while the listener cannot be reached, and the listener will
+        later get both the beginning and the end of an alert that came and went meanwhile.
+        """
+        with self._service.database.snapshot() as connection:
+            before = {record.id: record.value for record in self._records.in_order(connection)}
+            standing = {
+                _id(row.kind, row.subject, row.since): _Noticed(row.kind, row.subject, row.since, row.message)
+                for row in connection.execute(select(t.alerts))
+            }
+        after = _without_oldest_missed(_updated(before, standing, self._service.clock()))
+        if after != before:
+
+            def store(connection: Connection) -> None:
+                self._records.delete(connection, before.keys() - after.keys())
+                self._records.put(connection, {k: each for k, each in after.items() if each != before.get(k)})
+
+            self._service.transact(store)
+        return _changes(after)
+
+    def mark_told(self, connection: Connection, changes: Sequence[AlertChange]) -> None:
+        """Record that the listener has these changes. Call it within `service.transact`."""
+        ended = {change.id for change in changes if change.has_ended}
+        begun = self._records.get(connection, {change.id for change in changes} - ended)
+        self._records.put(
+            connection, {key: replace(each, beginning_told=True) for key, each in begun.items()}
+        )
+        self._records.delete(connection, ended)
+
+    def forget(self, connection: Connection) -> None:
+        """Start afresh, so that every standing alert is untold."""
+        self._records.clear(connection)
+
+
+def _id(kind: str, subject: str, since: Instant) -> str:
+    return hashlib.sha256(f"{kind} {since} {subject}".encode()).hexdigest()[:32]
+
+
+def _updated(
+    before: Mapping[str, _Noticed], standing: Mapping[str, _Noticed], now: Instant
+) -> dict[str, _Noticed]:
+    after = dict(standing)
+    begun_again = {(each.kind, each.subject): each.since for each in standing.values()}
+    for key, each in before.items():
+        if key in standing:
+            if each.beginning_told:
+                after[key] = each if each.ended_at is None else replace(each, ended_at=None)
+        elif each.ended_at is None:
+            # An end must sort after its own beginning and before the next, though daemons' clocks differ.
+            ended_at = min(now, begun_again.get((each.kind, each.subject), now))
+            after[key] = replace(each, ended_at=max(each.since, ended_at))
+        else:
+            after[key] = each
+    return after
+
+
+def _without_oldest_missed(noticed: dict[str, _Noticed]) -> dict[str, _Noticed]:
+    missed = [key for key, each in noticed.items() if each.ended_at is not None and not each.beginning_told]
+    dropped = set(sorted(missed, key=lambda key: (noticed[key].since, key))[:-MOST_MISSED])
+    return {key: each for key, each in noticed.items() if key not in dropped}
+
+
+def _changes(noticed: Mapping[str, _Noticed]) -> list[AlertChange]:
+    changes = []
+    for key, each in noticed.items():
+        alert = each.kind, each.subject, each.since, each.message
+        if not each.beginning_told:
+            changes.append(AlertChange(key, False, each.since, *alert))
+        if each.ended_at is not None:
+            changes.append(AlertChange(key, True, each.ended_at, *alert))
+    return sorted(changes, key=lambda each: (each.at, each.since, each.has_ended, each.kind, each.subject))
