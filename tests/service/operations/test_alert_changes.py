@@ -48,8 +48,8 @@ def test_an_alert_that_ends_and_begins_again_between_looks_is_a_new_one(service)
 
 def test_a_listener_that_was_away_learns_of_the_latest_alerts_that_came_and_went(service, monkeypatch):
     monkeypatch.setattr(alert_changes, "MOST_MISSED", 2)
-    for subject in "ABCD":
-        stand(service, **{subject: "over"})
+    for standing in ("A", "", "B", "", "C", "", "D"):
+        stand(service, **dict.fromkeys(standing, "over"))
         AlertListener(service, "mail").untold()
     assert tell(service, most=1) == [("began", "B", "over")]
     assert [change[:2] for change in tell(service)] == [
