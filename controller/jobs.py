@@ -14,7 +14,7 @@ from controller.service.operations.change_watcher import ChangeWatcher
 from controller.service.operations.throttle import Throttle
 from controller.settings import Settings
 from controller.store.db import bulk
-from controller.store.queries import inventory
+from controller.store.queries import inventory, leases
 
 log = logging.getLogger(__name__)
 
@@ -78,10 +78,9 @@ def _end_alerts_of_stopped_jobs(service: Service) -> None:
     running = [job for job in every if not job.off]
     unused = {kind for job in every for kind in job.alert_kinds}
     alerts.settle(service, unused.difference(*(job.alert_kinds for job in running)), {})
-    names = {job.name for job in running}
-    for failure in alerts.current(service, kinds={job.alert for job in running if job.alert}):
-        if failure["subject"] not in names:
-            alerts.settle(service, [failure["kind"]], {}, [failure["subject"]])
+    with service.database.snapshot() as connection:
+        stopped = leases.holders(connection).keys() - {job.name for job in running}
+    alerts.settle(service, {job.alert for job in running if job.alert}, {}, stopped)
 
 
 def _learn(service: Service, stopping: Stopping) -> Poll:

@@ -1,5 +1,6 @@
 """Prometheus metrics: this daemon's own counts, and the shared jobs' state from the database."""
 
+import time
 from collections.abc import Iterator
 from datetime import datetime
 from functools import cache
@@ -22,6 +23,7 @@ _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5)
 class Metrics(Collector):
     def __init__(self, service: Service, queue: BookingQueue, access: Access) -> None:
         self._service, self._queue, self._access = service, queue, access
+        self._started = time.monotonic()
         self._registry = registry = CollectorRegistry()
         decisions = Counter(
             "bookctl_decisions",
@@ -70,9 +72,10 @@ class Metrics(Collector):
             "Time since a connector's job was last caught up.",
             labels=["job_name"],
         )
-        for each in listed:
-            if not each.off and (job := jobs.get(each.name)) and job["lag_seconds"] is not None:
-                lags.add_metric([each.name], job["lag_seconds"])
+        for name in (each.name for each in listed if not each.off):
+            lag = jobs[name]["lag_seconds"] if name in jobs else None
+            # A job that has never caught up has been behind for at least as long as this daemon has run.
+            lags.add_metric([name], time.monotonic() - self._started if lag is None else lag)
         yield lags
         yield GaugeMetricFamily(
             "bookctl_feed_set_aside_rows", "Rows that could not be applied.", shared["set_aside"]
