@@ -143,13 +143,13 @@ def in_background(work: Callable[[], T]) -> Future[T]:
 class Program:
     """A server that runs in its own folder and logs there. It inherits none of the caller's variables."""
 
-    def __init__(self, folder: Path, *command: str | Path) -> None:
+    def __init__(self, folder: Path, *command: str | Path, account: str | None = SERVER_ACCOUNT) -> None:
         self.folder, self._command = folder, command
         variables = {"PATH": "/usr/sbin:/usr/bin:/sbin:/bin", "HOME": str(folder), "LC_ALL": "C.UTF-8"}
         self._options: dict[str, Any] = {"cwd": folder, "env": variables, "stdin": subprocess.DEVNULL}
-        if SERVER_ACCOUNT:
-            group = pwd.getpwnam(SERVER_ACCOUNT).pw_gid
-            self._options |= {"user": SERVER_ACCOUNT, "group": group, "extra_groups": []}
+        if account:
+            group = pwd.getpwnam(account).pw_gid
+            self._options |= {"user": account, "group": group, "extra_groups": []}
 
     def run(self, *command: str | Path) -> str:
         """Run a tool to its end in the server's place, and return what it printed."""
