@@ -4,9 +4,10 @@ import logging
 import time
 from collections import Counter
 
-from controller.connectors import connector_jobs
+from controller.connectors import connector_jobs, connectors
 from controller.connectors.interface import Job, Poll, Stopping
 from controller.inventory.commands import ExpireHolds
+from controller.inventory.model.units import DAY
 from controller.service.core import Service
 from controller.service.forecasts import forecast_refresh
 from controller.service.operations import alerts, reoptimization
@@ -64,9 +65,15 @@ def _expire_holds(service: Service, _: Stopping) -> Poll:
 def _alerts(service: Service, _: Stopping) -> Poll:
     watcher = ChangeWatcher(service, Throttle(rest=6))
     _end_alerts_of_stopped_jobs(service)
+    tidied_at = 0
 
     def poll() -> bool:
+        nonlocal tidied_at
         alerts.check_resources(service, watcher)
+        if service.clock() - tidied_at > DAY:
+            for connector in connectors().values():
+                connector.tidy(service)
+            tidied_at = service.clock()
         return watcher.caught_up
 
     return poll

@@ -44,6 +44,8 @@ def restore(settings: Settings, source: Path, *, replace: bool, progress: Progre
             schema.upgrade(database)
         with closing(Service(scratch)) as service:
             result = journal.verify(service, progress)
+            # Other systems may have been sent things that the backup knows nothing of.
+            service.transact(leases.clear_reports)
         if not result["ok"]:
             raise BookctlError(
                 f"{source} fails verification, so nothing was replaced: {result['differences'][0]}"

@@ -1,6 +1,6 @@
 """What the connectors remember, in one table, so that a new connector needs no migration."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
@@ -39,9 +39,13 @@ class Records(Generic[T]):
             for key, data in connection.execute(mine.where(_column.id.in_(chunk)))
         }
 
-    def in_order(self, connection: Connection, limit: int | None = None) -> list[Record[T]]:
-        """Return the records by position, and then by id."""
+    def in_order(
+        self, connection: Connection, limit: int | None = None, after: int | None = None
+    ) -> list[Record[T]]:
+        """Return the records by position, and then by id. With `after`, only those at a later position."""
         mine = select(_column.id, _column.position, _column.data).where(_column.owner == self.owner)
+        if after is not None:
+            mine = mine.where(_column.position > after)
         rows = connection.execute(mine.order_by(_column.position, _column.id).limit(limit))
         return [Record(key, position, self._decoded(data)) for key, position, data in rows]
 
@@ -50,10 +54,14 @@ class Records(Generic[T]):
 
     def put(self, connection: Connection, values: Mapping[str, T], position: int = 0) -> None:
         """Add records, or replace those that have the same ids."""
-        self.delete(connection, values)
+        self.put_each(connection, [Record(key, position, value) for key, value in sorted(values.items())])
+
+    def put_each(self, connection: Connection, records: Sequence[Record[T]]) -> None:
+        """Do as `put` does, for records that each have a position of their own."""
+        self.delete(connection, [record.id for record in records])
         rows = [
             {"owner": self.owner, "id": key, "position": position, "data": json.encode(value).decode()}
-            for key, value in sorted(values.items())
+            for key, position, value in records
         ]
         bulk.insert(connection, _table, rows)
 

@@ -66,6 +66,26 @@ def holders(connection: Connection) -> dict[str, Any]:
     return {row.name: row for row in connection.execute(select(t.leases))}
 
 
+def lock(connection: Connection, name: str) -> None:
+    """Keep the job's holder from writing until the commit, so that a command can change what the job keeps."""
+    connection.execute(select(_column.term).where(_column.name == name).with_for_update())
+
+
+def caught_up_at(connection: Connection, name: str) -> Instant | None:
+    report = connection.scalar(select(_column.report).where(_column.name == name))
+    found: Instant | None = json.loads(report or "{}").get("caught_up_at")
+    return found
+
+
+def clear_reports(connection: Connection) -> None:
+    """Make every job count as never having caught up."""
+    connection.execute(t.leases.update().values(report="{}"))
+
+
+def remove(connection: Connection, name: str) -> None:
+    connection.execute(t.leases.delete().where(_column.name == name))
+
+
 def take(
     connection: Connection,
     name: str,
