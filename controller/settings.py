@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from datetime import UTC, tzinfo
@@ -15,10 +16,11 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    SecretStr,
     ValidationError,
     model_validator,
 )
-from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
+from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict, SettingsError
 
 from controller.errors import InvalidInput, suggestion
 from controller.files.parsing.table import MARKS, Reading
@@ -26,7 +28,7 @@ from controller.inventory.model.series import Fields, SeriesDefinition
 from controller.inventory.model.units import DAY, SECOND
 from controller.inventory.reoptimization_schedule import Schedule
 from controller.schemas.fields import AnyCase, SeriesName, Units, describe
-from controller.schemas.requests.series import Country, SeriesFields, ZoneName
+from controller.schemas.requests.series import Country, SeriesFields, TimeOfDay, ZoneName
 from controller.schemas.series_views import series_summary
 from controller.schemas.values import MAX_DAYS, code_page
 from controller.wording import known_currency
@@ -151,6 +153,35 @@ class ForecastSettings(_Section):
     """Whose public holidays are learned, for each series that names no country of its own."""
 
 
+def _apprise_urls(given: object) -> object:
+    """Check only that each entry looks like a URL, since Apprise is slow to import. No error may quote one."""
+    urls = given
+    if isinstance(given, str):  # A variable holds a list as JSON, or one URL, or nothing.
+        try:
+            urls = json.loads(given) if given.lstrip().startswith("[") else [given] if given else []
+        except ValueError:
+            raise ValueError('write a list as JSON, such as ["mailtos://...", "slack://..."]') from None
+    for entry, url in enumerate(urls if isinstance(urls, list) else (), 1):
+        if not isinstance(url, str) or not re.match(r"[A-Za-z0-9]{2,32}://", url):
+            raise ValueError(
+                f"entry {entry} must be an Apprise URL, which begins like mailtos:// or slack://"
+            )
+    return urls
+
+
+class AlertSettings(_Section):
+    notify: Annotated[list[SecretStr], NoDecode, BeforeValidator(_apprise_urls)] = Field(
+        default=[], max_length=20
+    )
+    """The Apprise URLs that are told when an alert begins and when it ends."""
+    house: str = Field(default="Booking Controller", min_length=1, max_length=60)
+    """The name with which each message's subject begins."""
+    summary_at: Annotated[TimeOfDay | None, BeforeValidator(lambda given: None if given == "" else given)] = (
+        None
+    )
+    """The local time at which the same URLs get the morning summary."""
+
+
 class SeriesSettings(SeriesFields):
     """A series whose future resources the daemon opens. Each field is applied when it changes here."""
 
@@ -179,6 +210,7 @@ class Settings(BaseSettings):
     feed: FeedSettings = FeedSettings()
     writeback: WritebackSettings = WritebackSettings()
     reoptimize: ReoptimizeSettings = ReoptimizeSettings()
+    alerts: AlertSettings = AlertSettings()
     files: FileSettings = FileSettings()
     forecast: ForecastSettings = ForecastSettings()
     series: dict[SeriesName, SeriesSettings] = {}

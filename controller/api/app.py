@@ -19,6 +19,7 @@ from controller.api.routes import (
     bookings,
     curves,
     exports,
+    notifications,
     overrides,
     products,
     quotes,
@@ -74,6 +75,7 @@ def create_app(
         curves.routes(service),
         rates.routes(service),
         reports.routes(service),
+        notifications.routes(service),
         _operations(service, metrics),
         *more,
     ):

@@ -17,6 +17,7 @@ from controller.cli.commands import (
     forecasts,
     inventory,
     journal,
+    notifications,
     offline,
     operations,
     overrides,
@@ -36,6 +37,7 @@ _GROUPS = {
     "override": overrides.app,
     "token": operations.token_app,
     "feed": operations.feed_app,
+    "notify": notifications.app,
     "db": database.app,
 }
 

@@ -10,6 +10,7 @@ from controller.client.figures import FigureMethods
 from controller.client.forecasts import ForecastMethods
 from controller.client.inventory import InventoryMethods
 from controller.client.journal import JournalMethods
+from controller.client.notifications import NotificationMethods
 from controller.client.overrides import OverrideMethods
 from controller.client.rates import RateMethods
 from controller.client.sales import SalesMethods
@@ -31,6 +32,7 @@ class Controller(
     AnalysisMethods,
     FigureMethods,
     JournalMethods,
+    NotificationMethods,
 ):
     """A connection to a controller's database, which works whether or not a daemon is running.
 

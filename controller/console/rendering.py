@@ -12,6 +12,7 @@ from controller.inventory.model.units import Instant, to_datetime
 from controller.schemas.change_summaries import definition_summary
 from controller.schemas.responses import ResourceDocument
 from controller.schemas.views import date_of
+from controller.service.operations.alert_wording import ALERT_WORDING
 from controller.service.operations.alerts import RESOURCE_KINDS
 from controller.wording import CARRIER_WORDS, HOTEL_WORDS, count_of, money_in_words
 
@@ -22,20 +23,7 @@ WORDS = {
     "on_sale": "On sale",
     "not_on_sale": "Not on sale",
     "withdrawn": "Withdrawn",
-    "stranded": "Withdrawn but booked",
-    "oversold": "Oversold",
-    "past_limit": "Sold past a limit",
-    "stale_limits": "Stale limits",
-    "pace": "Far off pace",
-    "ceiling": "At the overbooking ceiling",
-    "old_history": "The last import is old",
-    "feed": "Feed failing",
-    "set_aside": "Rows set aside",
-    "drift": "Drift",
-    "writeback": "Write-back failing",
-    "not_written": "Not written back",
-    "rates_writeback": "Write-back of rates failing",
-    "rate_not_written": "Rate not written back",
+    **{kind: wording.title for kind, wording in ALERT_WORDING.items()},
     "limit_reached": "Limit reached",
     "sold_out": "Sold out",
     "below_bid_price": "Below the bid price",

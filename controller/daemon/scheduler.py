@@ -94,7 +94,8 @@ class _Runner:
             log.info("%s has recovered", self.job.name)
         if (kind := self.job.alert) and (error or self.report.get("error", True)):
             try:
-                alerts.settle(self._service, [kind], {(kind, self.job.name): error} if error else {})
+                raised = {(kind, self.job.name): error} if error else {}
+                alerts.settle(self._service, [kind], raised, [self.job.name])
             except BookctlError:
                 error = error or "its alert could not be cleared"
         self.report["error"] = error

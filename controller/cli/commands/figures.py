@@ -84,23 +84,10 @@ def _money(amount: float | None, currency: str, *, whole: bool = False) -> Figur
 
 
 def _show_morning(summary: "Morning", currency: str) -> None:
-    def amount(units: int, revenue: float) -> str:
-        return (
-            f"{count_of(units, summary.words.unit_date)} for {money_in_words(revenue, currency, whole=True)}"
-        )
+    from controller.service.figures.morning_text import changes_in_words, standing_in_words
 
-    standing, changes = summary.standing, summary.changes
-    say()
-    say(f"On the books: {amount(*standing.on_the_books)}.")
-    if standing.compared and standing.last_year_then:
-        some = f", on the {count_of(standing.days_compared, 'day')} on record, which now have"
-        some = "" if standing.compared == standing.on_the_books else f"{some} {amount(*standing.compared)}"
-        say(f"At this time last year: {amount(*standing.last_year_then)}{some}.")
-    new, cancelled = (
-        count_of(changes.new.bookings, "new booking"),
-        count_of(changes.cancelled.bookings, "cancellation"),
-    )
-    say(f"Since yesterday began: {new} and {cancelled}.")
+    for line in ("", *standing_in_words(summary, currency), *changes_in_words(summary, currency)):
+        say(line)
     for each in summary.decisions:
         say()
         say(f"{each.title}: {each.action}" if each.series else each.action)

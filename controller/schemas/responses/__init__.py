@@ -61,7 +61,9 @@ from controller.schemas.responses.operations import (
     EventDocument,
     EventPage,
     JobStatus,
+    NotificationResult,
     Status,
+    SummaryPreview,
     VerifyResult,
 )
 from controller.schemas.responses.overrides import (
@@ -121,6 +123,7 @@ __all__ = [
     "LoadResult",
     "MorningDecision",
     "MorningSummary",
+    "NotificationResult",
     "Number",
     "OfClass",
     "OfOptionalClass",
@@ -159,6 +162,7 @@ __all__ = [
     "SeriesResult",
     "SeriesSummary",
     "Status",
+    "SummaryPreview",
     "TradeOffDocument",
     "TradeOffRow",
     "Unusable",

@@ -28,6 +28,20 @@ class Alert(TypedDict):
     message: str
 
 
+class NotificationResult(TypedDict):
+    """How a test message went. One that only some recipients got is sent, and has a problem."""
+
+    entry: int
+    job: str
+    sent: bool
+    problem: str | None
+
+
+class SummaryPreview(TypedDict):
+    subject: str
+    text: str
+
+
 class Drift(TypedDict):
     resource: str
     source: int

@@ -1,0 +1,1 @@
+"""Alerts and the morning summary by mail and chat, through Apprise."""
