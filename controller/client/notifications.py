@@ -28,6 +28,9 @@ class NotificationMethods(MethodGroup):
         Returns:
             The message's subject and its plain text.
 
+        Raises:
+            Unavailable: The database is unreachable or too busy.
+
         Example:
             >>> ctl.preview_summary()["text"].splitlines()[0]
             'Alerts in force: none.'

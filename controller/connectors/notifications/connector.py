@@ -5,7 +5,7 @@ from functools import partial
 
 from controller.connectors.interface import Connector, Job, Poll, Stopping
 from controller.connectors.notifications.destinations import Destination, destinations
-from controller.connectors.notifications.notifier import ALERT, Notifier, SendingRetry
+from controller.connectors.notifications.notifier import ALERT, Notifier, SendingRetry, forget_removed
 from controller.connectors.notifications.sending import read_url
 from controller.errors import InvalidInput
 from controller.service.core import Service
@@ -45,4 +45,4 @@ def check(settings: Settings) -> Findings:
         )
 
 
-CONNECTOR = Connector(jobs, check)
+CONNECTOR = Connector(jobs, check, forget_removed)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from controller.settings import Settings
 
+NAME_PREFIX = "notify:"
 _PASSWORD = re.compile(r"(?<=://)([^:/]*):[^/]*@|([?&]pass(?:word)?)=[^&]*")
 
 
@@ -31,7 +32,7 @@ def destinations(settings: Settings) -> list[Destination]:
         scheme = url.partition("://")[0].lower()
         # A password is left out because guesses could be tried against its hash. Tokens are too long to guess.
         digest = hashlib.sha256(_PASSWORD.sub(r"\1\2", url).encode(errors="replace")).hexdigest()
-        name = f"notify:{scheme}-{digest[:6]}"
+        name = f"{NAME_PREFIX}{scheme}-{digest[:6]}"
         if any(each.name == name for each in by_url.values()):
             name += f"-{entry}"
         by_url.setdefault(url, Destination(entry, scheme, name, url))

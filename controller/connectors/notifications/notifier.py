@@ -12,14 +12,15 @@ from sqlalchemy import Connection
 
 from controller.connectors.interface import Stopping
 from controller.connectors.notifications.alert_message import alert_message
-from controller.connectors.notifications.destinations import Destination
+from controller.connectors.notifications.destinations import NAME_PREFIX, Destination, destinations
 from controller.connectors.notifications.pacing import Pacing
 from controller.connectors.notifications.sending import Message, read_url, send
 from controller.connectors.notifications.summary_message import summary_message
 from controller.errors import BookctlError, Unavailable
-from controller.inventory.model.units import SECOND, Instant, to_datetime, to_instant
+from controller.inventory.model.units import DAY, SECOND, Instant, to_datetime, to_instant
 from controller.service.core import Service
 from controller.service.operations.alert_changes import AlertChange, AlertListener
+from controller.store.queries import leases
 from controller.store.queries.connector_records import Records
 
 ALERT = "notify"
@@ -123,3 +124,17 @@ class Notifier:
 
         self._service.transact(store)
         self._sent = sent
+
+
+def forget_removed(service: Service) -> None:
+    """Delete what is stored for each destination that no daemon has had in its settings for a week."""
+    listed, long_ago = {each.name for each in destinations(service.settings)}, service.clock() - 7 * DAY
+
+    def forget(connection: Connection) -> None:
+        for name, lease in leases.holders(connection).items():
+            if name.startswith(NAME_PREFIX) and name not in listed and lease.expires_at < long_ago:
+                AlertListener(service, name).forget(connection)
+                _SENT.delete(connection, [name])
+                leases.remove(connection, name)
+
+    service.transact(forget)

@@ -1,7 +1,9 @@
 import pytest
 
 from controller.connectors.notifications import notifier, sending
+from controller.connectors.notifications.connector import CONNECTOR
 from controller.errors import Unavailable
+from controller.store.queries import leases
 from tests.connectors.notifications.receivers import PASSWORD
 
 NIGHT = "double:2027-08-14"
@@ -41,6 +43,23 @@ def test_a_new_order_or_password_repeats_nothing_and_a_new_entry_gets_what_stand
     third.run(2)
     assert (len(mailbox.mails), len(chat.posts), third.errors) == (1, 1, [])
     assert third.jobs[1].name == first.jobs[0].name
+
+
+@pytest.mark.parametrize(("days_away", "messages"), [(6, 1), (8, 2)])
+def test_a_destination_that_has_left_the_settings_is_forgotten_after_a_week(
+    rig, chat, clock, days_away, messages
+):
+    daemon = rig(chat.url)
+    now = daemon.service.clock()
+    daemon.service.transact(
+        lambda connection: leases.take(connection, daemon.jobs[0].name, "gone", now, now, {})
+    )
+    daemon.stand(NIGHT)
+    daemon.run(3, step=3)
+    clock.advance(days=days_away)
+    CONNECTOR.tidy(rig().service)
+    rig(chat.url).run(1)
+    assert len(chat.posts) == messages
 
 
 def test_a_burst_that_takes_twenty_seconds_is_one_short_message(rig, chat):

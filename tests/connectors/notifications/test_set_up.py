@@ -50,7 +50,7 @@ def test_a_bad_setting_is_refused_without_quoting_a_url(tmp_path, line, message)
 
 def test_doctor_names_the_entry_that_cannot_be_read_and_sends_nothing(monkeypatch, mailbox, chat):
     monkeypatch.setenv(
-        VARIABLE, json.dumps([mailbox.url(), UNREADABLE, chat.url, mailbox.url("a@inn.example,b@")])
+        VARIABLE, json.dumps([mailbox.url(), UNREADABLE, chat.url, mailbox.url("owner.inn.example")])
     )
     report = doctor()
     (findings,) = [each["findings"] for each in report["sections"] if each["name"] == "notifications"]
