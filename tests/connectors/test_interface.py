@@ -57,7 +57,7 @@ def test_a_new_folder_gets_a_job_an_alert_and_a_lag(service, sqlite_url):
         assert 'bookctl_connector_lag_seconds{job_name="board"}' in metrics(service)
         board.parent.mkdir()
         eventually(lambda: not failures(service))
-        ctl.book("b1", "F:2099-01-01", "1", 2)
+        ctl.book("b1", "F:2099-01-01", "1", quantity=2)
         eventually(lambda: board.read_text() == "F:2099-01-01 5\nF:2099-01-01 3\n")
 
 
