@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from msgspec import Struct
 from msgspec.structs import replace
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, func, select
 
 from controller.inventory.model.units import Instant
 from controller.service.core import Service
@@ -15,6 +15,8 @@ from controller.store.queries.connector_records import Records
 
 MOST_MISSED = 1000
 """How many alerts are kept that both began and ended untold. Beyond that, the oldest are dropped."""
+_PRIME = 1_000_000_007
+"""Times are summed as remainders by this, because the sum of the times themselves would overflow."""
 
 
 class AlertChange(NamedTuple):
@@ -47,6 +49,7 @@ class AlertListener:
         """`name` has at most 120 characters. It is stored, so it must hold no secret."""
         self._service = service
         self._records = Records(f"alerts:{name}", _Noticed)
+        self._all_told_at: tuple[object, ...] | None = None
 
     def untold(self) -> list[AlertChange]:
         """Return the changes that have not been marked as told, oldest first. At first that is every standing alert.
@@ -54,7 +57,11 @@ class AlertListener:
         What this finds is stored. So call it also while the listener cannot be reached, and the listener will
         later get both the beginning and the end of an alert that came and went meanwhile.
         """
+        now = self._service.clock()
         with self._service.database.snapshot() as connection:
+            fingerprint = self._fingerprint(connection, now)
+            if fingerprint and fingerprint == self._all_told_at:
+                return []
             before = {record.id: record.value for record in self._records.in_order(connection)}
             standing = {
                 _id(row.kind, row.subject, row.since): _Noticed(row.kind, row.subject, row.since, row.message)
@@ -68,7 +75,20 @@ class AlertListener:
                 self._records.put(connection, {k: each for k, each in after.items() if each != before.get(k)})
 
             self._service.transact(store)
-        return _changes(after)
+        changes = _changes(after)
+        self._all_told_at = None if changes else fingerprint
+        return changes
+
+    def _fingerprint(self, connection: Connection, now: Instant) -> tuple[object, ...] | None:
+        """Return what changes when an alert begins or ends, so that thousands need not be read at every poll.
+
+        An alert of this very instant has none, since another with the same time could yet take its place.
+        """
+        since = t.alerts.c.since
+        count, latest, total = connection.execute(
+            select(func.count(), func.max(since), func.sum(since % _PRIME))
+        ).one()
+        return None if count and latest >= now else (count, latest, total, self._records.count(connection))
 
     def mark_told(self, connection: Connection, changes: Sequence[AlertChange]) -> None:
         """Record that the listener has these changes. Call it within `service.transact`."""

@@ -1,5 +1,6 @@
 from contextlib import closing
 from itertools import count
+from random import Random
 
 import pytest
 
@@ -44,6 +45,19 @@ def test_an_alert_that_ends_and_begins_again_between_looks_is_a_new_one(service)
     stand(service)
     stand(service, R="second")
     assert tell(service) == [("ended", "R", "first"), ("began", "R", "second")]
+
+
+def test_a_listener_that_is_kept_between_looks_finds_what_a_new_one_does(service):
+    kept, random = AlertListener(service, "mail"), Random(1)
+    for _ in range(40):
+        action = random.random()
+        if action < 0.4:
+            stand(service, **dict.fromkeys(random.sample("ABC", random.choice([0, 2, 2])), "over"))
+        elif action < 0.5:
+            service.transact(AlertListener(service, "mail").forget)
+        assert kept.untold() == AlertListener(service, "mail").untold()
+        tell(service)
+        assert kept.untold() == []
 
 
 def test_a_listener_that_was_away_learns_of_the_latest_alerts_that_came_and_went(service, monkeypatch):
