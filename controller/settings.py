@@ -131,6 +131,44 @@ class FeedSettings(_ForeignTable):
     reconcile_seconds: Real = Field(default=900, ge=0.1, le=MAX_DAYS * 86_400)
 
 
+def _shop_address(url: str) -> str:
+    """The error does not quote the address, which may hold a password."""
+    if url and not re.fullmatch(
+        r"https?://([\w.-]+|\[[0-9a-fA-F:]+\])(:\d{1,5})?(/[\w./~-]*)?", url, re.ASCII
+    ):
+        raise ValueError("must be an address such as https://pretix.eu, with no password or query")
+    return url.rstrip("/").removesuffix("/api/v1")
+
+
+def _shop_token(token: str) -> str:
+    if not re.fullmatch(r"[!-~]*", token.strip()):
+        raise ValueError("must be a pretix API token, which has no spaces or accents")
+    return token.strip()
+
+
+def _short_form(slug: str) -> str:
+    if not re.fullmatch(r"[a-zA-Z0-9][a-zA-Z0-9.-]{0,49}", slug):
+        raise ValueError(f"must be the short form that is in the shop's address, not {slug[:60]!r}")
+    return slug
+
+
+class PretixSettings(_Section):
+    url: Annotated[str, AfterValidator(_shop_address)] = ""
+    token: Annotated[str, AfterValidator(_shop_token)] = Field(default="", repr=False)
+    organizer: Annotated[str, AfterValidator(lambda slug: slug and _short_form(slug))] = ""
+    events: list[Annotated[str, AfterValidator(_short_form)]] = Field(default=[], max_length=200)
+    """Each event becomes the series of the same name."""
+    poll_seconds: Real = Field(default=10, ge=0.05, le=3600)
+
+    @model_validator(mode="after")
+    def _all_or_none(self) -> Self:
+        missing = [name for name in ("url", "token", "organizer", "events") if not getattr(self, name)]
+        if missing and (self.url or self.organizer or self.events):
+            raise ValueError(f"needs a url, a token, an organizer and events, but has no {missing[0]}")
+        self.events = list(dict.fromkeys(self.events))
+        return self
+
+
 class FileSettings(_Section):
     date_order: Annotated[Literal["auto", "dmy", "mdy"], AnyCase] = "auto"
     """How to read dates such as 03/04/2027. `auto` goes by the file's other dates, and refuses if they do not say."""
@@ -209,6 +247,7 @@ class Settings(BaseSettings):
     server: ServerSettings = ServerSettings()
     feed: FeedSettings = FeedSettings()
     writeback: WritebackSettings = WritebackSettings()
+    pretix: PretixSettings = PretixSettings()
     reoptimize: ReoptimizeSettings = ReoptimizeSettings()
     alerts: AlertSettings = AlertSettings()
     files: FileSettings = FileSettings()
@@ -226,7 +265,9 @@ class Settings(BaseSettings):
     def table_for(self, series: str) -> Fields | None:
         """The fields of `[series.NAME]`, with the zone that its times are in, or None if there is no such table."""
         own = self.series.get(series)
-        return None if own is None else {"timezone": self.timezone} | own.changes()
+        # A shop's event has the dates that the shop has, so its series must open none by a timetable.
+        no_timetable: Fields = {"weekdays": []} if series in self.pretix.events else {}
+        return None if own is None else {"timezone": self.timezone} | own.changes() | no_timetable
 
     @property
     def reading(self) -> Reading:

@@ -21,6 +21,7 @@ from controller.cli.commands import (
     offline,
     operations,
     overrides,
+    pretix,
     rates,
     sales,
     series,
@@ -38,6 +39,7 @@ _GROUPS = {
     "token": operations.token_app,
     "feed": operations.feed_app,
     "notify": notifications.app,
+    "pretix": pretix.app,
     "db": database.app,
 }
 

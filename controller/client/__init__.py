@@ -12,6 +12,7 @@ from controller.client.inventory import InventoryMethods
 from controller.client.journal import JournalMethods
 from controller.client.notifications import NotificationMethods
 from controller.client.overrides import OverrideMethods
+from controller.client.pretix import PretixMethods
 from controller.client.rates import RateMethods
 from controller.client.sales import SalesMethods
 from controller.client.series import SeriesMethods
@@ -32,6 +33,7 @@ class Controller(
     AnalysisMethods,
     FigureMethods,
     JournalMethods,
+    PretixMethods,
     NotificationMethods,
 ):
     """A connection to a controller's database, which works whether or not a daemon is running.

@@ -74,6 +74,7 @@ from controller.schemas.responses.overrides import (
     OverrideStatus,
     ResourceEffect,
 )
+from controller.schemas.responses.pretix import PretixDetachment, PretixStatus
 from controller.schemas.responses.rates import ExplainedRate, Proposal, RateRow
 from controller.schemas.responses.sales import (
     AnswerDocument,
@@ -137,6 +138,8 @@ __all__ = [
     "OverrideStatus",
     "Performance",
     "PerformanceRow",
+    "PretixDetachment",
+    "PretixStatus",
     "ProductDocument",
     "ProductOffer",
     "Proposal",

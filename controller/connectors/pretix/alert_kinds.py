@@ -1,0 +1,10 @@
+"""The alerts that the job raises while it runs, and the words that they share with the status and `doctor`."""
+
+from collections.abc import Sequence
+
+ALERT_KINDS = ("pretix_drift", "pretix_event", "pretix_left_alone", "pretix_not_written")
+DRIFT, EVENT_FAILED, LEFT_ALONE, NOT_WRITTEN = ALERT_KINDS
+
+
+def some_of(dates: Sequence[str]) -> str:
+    return dates[0] if len(dates) == 1 else f"{dates[0]} and {len(dates) - 1:,} more"

@@ -1,0 +1,145 @@
+"""Whether the daemon may write to the shop, what it follows there, and taking back all that it wrote."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from sqlalchemy import Connection
+
+from controller.connectors.pretix import records
+from controller.connectors.pretix.records import DETACHED, TIMES, WRITING_UNTIL
+from controller.connectors.pretix.shop import Shop
+from controller.connectors.pretix.shop_api import TIMEOUT_SECONDS, Interrupted, NoReply, ShopApi, ShopRefusal
+from controller.connectors.pretix.shop_writer import DateControls, ShopWriter
+from controller.errors import BookctlError, InvalidInput
+from controller.inventory.model.units import SECOND, to_instant, to_iso
+from controller.schemas.responses.pretix import PretixDetachment, PretixEvent, PretixStatus
+from controller.service.core import Service
+from controller.store.queries import inventory
+
+
+@contextmanager
+def announced_write(service: Service, method: str) -> Iterator[None]:
+    """Let the daemon make one write, if it still has its lease and the shop is attached.
+
+    The write is on record until it is answered or has timed out. Meanwhile `detach` waits, and no daemon creates a
+    quota, since the write may be creating that very one.
+    """
+
+    def begin(connection: Connection) -> bool:
+        inventory.take_lock(connection, "catalogue")
+        times, now = TIMES.get(connection, [DETACHED, WRITING_UNTIL]), service.clock()
+        is_in_doubt = now < times.get(WRITING_UNTIL, 0) <= now + 2 * TIMEOUT_SECONDS * SECOND
+        if DETACHED in times or (is_in_doubt and method == "POST"):
+            raise Interrupted("the shop is detached, or an earlier write may be under way")
+        if not is_in_doubt:
+            TIMES.put(connection, {WRITING_UNTIL: now + TIMEOUT_SECONDS * SECOND})
+        return not is_in_doubt
+
+    must_clear = service.transact(begin)
+    try:
+        yield
+    except NoReply:
+        must_clear = False
+        raise
+    finally:
+        if must_clear:
+            service.transact(lambda connection: TIMES.delete(connection, [WRITING_UNTIL]))
+
+
+def status(service: Service) -> PretixStatus:
+    """What the daemon last saw. The shop is not asked."""
+    settings, now = service.settings, service.clock()
+    with service.database.snapshot() as connection:
+        states = {each.id: each.value for each in records.EVENTS.in_order(connection)}
+        events: list[PretixEvent] = []
+        for slug in dict.fromkeys([*settings.pretix.events, *states]):
+            state = states.get(slug) or records.EventState(settings.pretix.organizer)
+            links = sorted(
+                records.date_links(slug).in_order(connection), key=lambda each: each.value.starts_at
+            )
+            coming = [each for each in links if each.value.starts_at > now]
+            events.append(
+                {
+                    "event": slug,
+                    "followed": slug in settings.pretix.events,
+                    "imported": state.is_imported,
+                    "orders_read_to": to_iso(to_instant(state.orders_since.replace(microsecond=0)))
+                    if state.orders_since
+                    else None,
+                    "past_dates": len(links) - len(coming),
+                    "dates": [
+                        {"resource": each.value.resource, "subevent": int(each.id) or None}
+                        for each in coming
+                        if each.value.resource
+                    ],
+                    "quotas": state.quotas,
+                    "prices": sum(map(len, records.notes_by_date(connection, slug).values())),
+                    "left_alone": [{"why": why, "dates": dates} for why, dates in state.left_alone.items()],
+                }
+            )
+        if not settings.pretix.url:
+            return {"mode": "off", "events": events}
+        if records.is_detached(connection):
+            return {"mode": "detached", "events": events}
+    return {"mode": "shadow" if settings.shadow else "attached", "events": events}
+
+
+def attach(service: Service) -> PretixStatus:
+    service.transact(lambda connection: TIMES.delete(connection, [DETACHED]))
+    return status(service)
+
+
+def detach(service: Service) -> PretixDetachment:
+    """Stop the daemon's writes, then remove our quotas and put prices back, in every event ever followed."""
+    if not service.settings.pretix.url:
+        raise InvalidInput("pretix.url: the settings name no shop to detach from")
+
+    def forbid(connection: Connection) -> list[str]:
+        inventory.take_lock(connection, "catalogue")
+        TIMES.put(connection, {DETACHED: service.clock()})
+        return [each.id for each in records.EVENTS.in_order(connection)]
+
+    known = service.transact(forbid)
+    _wait_for_the_last_write(service)
+    result: PretixDetachment = {"quotas_removed": 0, "prices_restored": 0}
+    refusals = []
+    with ShopApi(service.settings.pretix) as api:
+        for slug in dict.fromkeys([*service.settings.pretix.events, *known]):
+            try:
+                writer = _release(service, api, slug)
+            except ShopRefusal as refusal:
+                refusals.append(str(refusal))
+                continue
+            result["quotas_removed"] += writer.quotas_removed
+            result["prices_restored"] += writer.prices_restored
+    if refusals:
+        raise BookctlError(f"not all was put back, so mend this and detach again: {'. '.join(refusals)}")
+    return result
+
+
+def _wait_for_the_last_write(service: Service) -> None:
+    deadline = time.monotonic() + TIMEOUT_SECONDS
+    while time.monotonic() < deadline:
+        with service.database.snapshot() as connection:
+            if TIMES.get(connection, [WRITING_UNTIL]).get(WRITING_UNTIL, 0) <= service.clock():
+                return
+        time.sleep(0.1)
+
+
+def _release(service: Service, api: ShopApi, slug: str) -> ShopWriter:
+    shop = Shop.read(api, slug)
+    writer = ShopWriter(service, api, shop)
+    for date in shop.dates:
+        writer.write(date, DateControls())
+    for deleted in writer.notes.keys() - shop.dates.keys():
+        writer.keep_notes(deleted, {})
+
+    def forget_quotas(connection: Connection) -> None:
+        inventory.take_lock(connection, "catalogue")
+        for state in records.EVENTS.get(connection, [slug]).values():
+            state.quotas = 0
+            records.EVENTS.put(connection, {slug: state})
+
+    service.transact(forget_quotas)
+    return writer

@@ -1,0 +1,68 @@
+"""What `bookctl doctor` asks of the shop. It changes nothing there."""
+
+from collections import defaultdict
+from datetime import UTC, datetime
+from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo
+
+from controller.connectors.pretix.alert_kinds import some_of
+from controller.connectors.pretix.catalogue import date_label
+from controller.connectors.pretix.date_layout import house_of
+from controller.connectors.pretix.shop import Shop
+from controller.connectors.pretix.shop_api import ShopApi, ShopRefusal
+from controller.errors import BookctlError
+from controller.service.operations.findings import Findings, error, ok, refusal, warning
+from controller.settings import Settings
+from controller.wording import count_of
+
+
+def examine(settings: Settings) -> Findings:
+    address = urlsplit(settings.pretix.url)
+    if address.scheme == "http" and address.hostname not in ("localhost", "127.0.0.1", "::1"):
+        yield warning("connection", "the token travels unencrypted", "use an https address for pretix.url")
+    with ShopApi(settings.pretix) as api:
+        for slug in settings.pretix.events:
+            try:
+                yield from _event(settings, api, slug)
+            except BookctlError as failure:
+                yield refusal(slug, failure, "see whether pretix is running")
+                if not isinstance(failure, ShopRefusal):
+                    return
+
+
+def _event(settings: Settings, api: ShopApi, slug: str) -> Findings:
+    now = datetime.now(UTC)
+    shop = Shop.read(api, slug, now)
+    next(api.orders(slug, now))
+    houses = {key: house_of(shop, key, {}) for key, each in shop.dates.items() if each.date_from > now}
+    usable = sum(each.obstacle is None for each in houses.values())
+    yield ok(
+        slug,
+        f"its orders can be read, and {usable} of {count_of(len(houses), 'date')} to come can be controlled",
+    )
+    if not settings.shadow:
+        needed = {"quotas": "products and quotas"} | (
+            {"subevents": "dates"} if shop.event.has_subevents else {}
+        )
+        for path, what in needed.items():
+            if not api.allows("POST", f"{slug}/{path}/"):
+                yield error(
+                    slug, f"the token may not change {what}", "allow its team to, or set shadow = true"
+                )
+    left_alone = defaultdict(list)
+    for key, house in houses.items():
+        for why in [house.obstacle] if house.obstacle else house.notes:
+            left_alone[why].append(date_label(shop, key))
+    for why, dates in left_alone.items():
+        yield warning(slug, f"left alone on {some_of(sorted(dates))}: {why}", "see docs/pretix.md")
+    zone = shop.event.timezone
+    if now.astimezone(ZoneInfo(zone)).utcoffset() != now.astimezone(settings.zone).utcoffset():
+        yield warning(
+            slug,
+            f"it is in {zone}, and the settings in {settings.timezone}",
+            f'set timezone = "{zone}"',
+        )
+    if settings.currency not in ("", shop.event.currency):
+        yield warning(
+            slug, f"it sells in {shop.event.currency}, and nothing is converted", "set currency to match"
+        )

@@ -1,0 +1,306 @@
+"""The job's turn: read the shop, follow its orders, check the counts, and write limits and prices."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+from msgspec.structs import replace
+
+from controller.connectors.pretix import records
+from controller.connectors.pretix.alert_kinds import (
+    ALERT_KINDS,
+    DRIFT,
+    EVENT_FAILED,
+    LEFT_ALONE,
+    NOT_WRITTEN,
+    some_of,
+)
+from controller.connectors.pretix.attachment import announced_write
+from controller.connectors.pretix.catalogue import NOT_LEARNED, Catalogue
+from controller.connectors.pretix.date_controls import Books
+from controller.connectors.pretix.documents import QuotaCounts
+from controller.connectors.pretix.orders import OrderReader
+from controller.connectors.pretix.shop_api import Interrupted, ShopApi, ShopRefusal
+from controller.connectors.pretix.shop_writer import ShopChanged, ShopWriter
+from controller.errors import InvalidInput, Unavailable
+from controller.service.core import Service
+from controller.service.forecasts import forecast_refresh
+from controller.service.operations import alerts
+
+# These budgets are in requests for each poll, and all the events share them.
+_READING_THE_SHOP = 5
+_WRITING = 30
+_REREADING = 10
+
+_FRESH_SECONDS = 30
+"""Nothing is written once the orders were read this long ago."""
+_REST_FOR_A_REQUEST, _LONGEST_REST = 0.25, 30
+_ABANDONED = "it has quotas or prices of ours that are no longer kept up to date; run `bookctl pretix detach`"
+
+
+class EventFollower:
+    def __init__(self, service: Service, api: ShopApi, slug: str) -> None:
+        self._service, self._api, self.slug = service, api, slug
+        self._events = len(service.settings.pretix.events)
+        self._catalogue = catalogue = Catalogue(service, api, slug)
+        self._orders = OrderReader(service, api, catalogue, lambda: self._read_shop(with_past=True))
+        self._books = Books(catalogue)
+        self._polls, self._read_due, self._has_read = 0, 0, False
+        self._orders_read_at = 0.0
+        self._may_learn = False
+        self._written_at: dict[int, int] = {}
+        self._checked_at: dict[int, int] = {}
+        """The poll at which each date was last written, and last reconciled."""
+        self._refused: dict[int, str] = {}
+        self.drift: dict[str, str] = {}
+
+    def follow(self) -> bool:
+        """Bring the books up to date, and return whether they are."""
+        catalogue = self._catalogue
+        self._polls += 1
+        if self._polls >= self._read_due:
+            self._read_shop(with_past=not self._has_read)
+        if not self._catch_up():
+            return False
+        until = self._budget(_REREADING)
+        for key in [key for key, link in catalogue.links.items() if link.must_reread]:
+            if self._api.requests >= until:
+                break
+            self._orders.reread(key)
+            catalogue.save({key: replace(catalogue.links[key], must_reread=False)})
+        # A date opens only after its orders, which wait for it, so it is never on sale without them.
+        catalogue.define(create=True)
+        return True
+
+    def control(self) -> bool:
+        """Reconcile and write. It follows a `follow` that caught up, and returns whether the shop is up to date."""
+        self._learn()
+        if (self._polls - 1) % self._events == 0:
+            self._reconcile()
+        with self._service.database.snapshot() as connection:
+            may_write = not self._service.settings.shadow and not records.is_detached(connection)
+        if not may_write:
+            self._refused.clear()
+        try:
+            is_written = not may_write or self._write()
+        finally:
+            self._note_what_is_left_alone()
+        return is_written and not any(link.must_reread for link in self._catalogue.links.values())
+
+    def standing_alerts(self) -> Iterator[tuple[tuple[str, str], str]]:
+        catalogue = self._catalogue
+        yield from (((DRIFT, resource), message) for resource, message in self.drift.items())
+        if self._refused:
+            dates = some_of([catalogue.label(key) for key in self._refused])
+            yield (
+                (NOT_WRITTEN, self.slug),
+                f"{dates} could not be written: {next(iter(self._refused.values()))}",
+            )
+        if self._has_read and (obstacles := self._obstacles()):
+            dates = some_of([catalogue.label(key) for key in obstacles])
+            why = next(iter(obstacles.values()))
+            yield (
+                (LEFT_ALONE, self.slug),
+                f"nothing is written for {dates}: {why}; see `bookctl pretix status`",
+            )
+
+    def _budget(self, requests: int) -> int:
+        """The count of requests at which this event has used its share."""
+        return self._api.requests + -(-requests // self._events)
+
+    def _read_shop(self, *, with_past: bool) -> None:
+        """pretix cannot say whether quotas have changed, so a large shop is read less often than a small one."""
+        before = self._api.requests
+        self._catalogue.read(with_past=with_past)
+        self._read_due = self._polls + (self._api.requests - before) * self._events // _READING_THE_SHOP
+        self._has_read = self._may_learn = True
+        self._refused = {key: why for key, why in self._refused.items() if key in self._catalogue.shop.dates}
+        self._catalogue.define(create=False)
+
+    def _catch_up(self) -> bool:
+        caught_up = self._orders.catch_up()
+        self._orders_read_at = time.monotonic()
+        return caught_up
+
+    def _learn(self) -> None:
+        """Forecast new dates now, so that they need not wait for the forecaster's own job."""
+        if not (self._may_learn and self._service.settings.forecast.learn):
+            return
+        self._may_learn = False
+        with self._service.database.snapshot() as connection:
+            resources, now = self._catalogue.resources(connection).values(), self._service.clock()
+        if any(each.definition.learned == NOT_LEARNED and not each.has_departed(now) for each in resources):
+            with suppress(InvalidInput):  # The forecast job reports a series that cannot be refreshed.
+                forecast_refresh.refresh(self._service, self.slug)
+
+    def _reconcile(self) -> None:
+        """Compare the date that has waited longest with pretix's count, and read its orders again if they differ."""
+        catalogue, now = self._catalogue, self._service.clock()
+        links = {
+            key: catalogue.links[key] for key, house in catalogue.houses.items() if house.capacity is not None
+        }
+        coming = {key: link.resource for key, link in links.items() if link.resource and link.starts_at > now}
+        self.drift = {name: message for name, message in self.drift.items() if name in coming.values()}
+        if not coming:
+            return
+        key = min(coming, key=lambda key: (self._checked_at.get(key, 0), links[key].starts_at))
+        self._checked_at[key] = self._polls
+        # Sales go on meanwhile, so only a count that is the same before and after reading the orders is trusted.
+        theirs = self._shop_count(key)
+        for read in (self._catch_up, lambda: self._orders.reread(key)):
+            if theirs is None or theirs == self._our_count(key):
+                break
+            read()
+            if theirs != self._shop_count(key):
+                return
+        if theirs is None or (ours := self._our_count(key)) in (theirs, None):
+            self.drift.pop(coming[key], None)
+        else:
+            self.drift[coming[key]] = (
+                f"pretix counts {theirs} tickets, and its orders give the controller {ours}"
+            )
+
+    def _shop_count(self, key: int) -> int | None:
+        """None if the quota has gone."""
+        house = self._catalogue.houses.get(key)
+        if house is None or house.quota is None:
+            return None
+        try:
+            counts = self._api.get(f"{self.slug}/quotas/{house.quota.id}/availability/", QuotaCounts)
+        except ShopRefusal as refusal:
+            if not refusal.is_missing:
+                raise
+            self._read_due = 0
+            return None
+        return counts.paid_orders + counts.pending_orders
+
+    def _our_count(self, key: int) -> int | None:
+        with self._service.database.snapshot() as connection:
+            if (resource := self._catalogue.resources(connection, [key]).get(key)) is None:
+                return None
+            return sum(self._books.shop_sold(connection, key, resource.at(self._service.clock())).values())
+
+    def _write(self) -> bool:
+        catalogue, now = self._catalogue, self._service.clock()
+        writer = ShopWriter(self._service, self._api, catalogue.shop, self._permit)
+        with self._service.database.snapshot() as connection:
+            resources = catalogue.resources(connection)
+            wanted = {
+                key: self._books.controls(connection, key, resources.get(key), now)
+                for key in catalogue.houses
+            }
+        due = [key for key, controls in wanted.items() if writer.differs(key, controls)]
+        self._refused = {key: why for key, why in self._refused.items() if key in due}
+        # Taking turns keeps a date that changes at every poll from starving the others.
+        due.sort(key=lambda key: (self._written_at.get(key, 0), catalogue.links[key].starts_at))
+        until, is_complete = self._budget(_WRITING), True
+        for key in due:
+            if self._api.requests >= until:
+                return False
+            if catalogue.links[key].must_reread and wanted[key].quotas:
+                continue
+            self._written_at[key] = self._polls
+            try:
+                writer.write(key, wanted[key])
+                self._refused.pop(key, None)
+            except ShopChanged:
+                self._read_due, is_complete = 0, False
+            except ShopRefusal as refusal:
+                self._refused[key], is_complete = str(refusal), False
+                if refusal.is_missing:
+                    self._read_due = 0
+        return is_complete
+
+    @contextmanager
+    def _permit(self, method: str) -> Iterator[None]:
+        if time.monotonic() - self._orders_read_at > _FRESH_SECONDS:
+            raise Interrupted("the orders must be read again first")
+        with announced_write(self._service, method):
+            yield
+
+    def _obstacles(self) -> dict[int, str]:
+        catalogue, now = self._catalogue, self._service.clock()
+        return {
+            key: why
+            for key, house in catalogue.houses.items()
+            if catalogue.links[key].starts_at > now and catalogue.shop.dates[key].active
+            if (why := house.obstacle or catalogue.unusable.get(key))
+        }
+
+    def _note_what_is_left_alone(self) -> None:
+        catalogue, now = self._catalogue, self._service.clock()
+        obstacles, found = self._obstacles(), defaultdict(list)
+        for key, house in sorted(
+            catalogue.houses.items(), key=lambda each: catalogue.links[each[0]].starts_at
+        ):
+            if catalogue.links[key].starts_at > now:
+                for why in [obstacles[key]] if key in obstacles else house.notes:
+                    found[why].append(catalogue.label(key))
+        catalogue.state.left_alone = dict(found)
+        catalogue.state.quotas = sum(each.is_ours for own in catalogue.shop.quotas.values() for each in own)
+        catalogue.save()
+
+
+class ShopFollower:
+    """Every event in the settings. One that pretix refuses gets an alert, and does not hold up the others."""
+
+    def __init__(self, service: Service, stopping: Callable[[], bool]) -> None:
+        self._service = service.acting_for("pretix")
+        self._api = ShopApi(service.settings.pretix, stopping)
+        self._events = [
+            EventFollower(self._service, self._api, slug) for slug in service.settings.pretix.events
+        ]
+        standing = alerts.current(service, kinds=[DRIFT])
+        for event in self._events:
+            event.drift = {
+                a["subject"]: a["message"] for a in standing if a["subject"].startswith(f"{event.slug}:")
+            }
+
+    def poll(self) -> bool:
+        before = self._api.requests
+        try:
+            return self._poll()
+        except BaseException as failure:
+            if isinstance(failure, Unavailable):
+                # The next attempt reads the whole shop again, and must not do so every few seconds.
+                with suppress(Interrupted):
+                    self._api.wait(
+                        min((self._api.requests - before - 1) * _REST_FOR_A_REQUEST, _LONGEST_REST)
+                    )
+            self._api.close()
+            raise
+
+    def _poll(self) -> bool:
+        failures: dict[str, ShopRefusal | InvalidInput] = {}
+
+        def attempt(event: EventFollower, step: Callable[[], bool]) -> bool:
+            try:
+                return step()
+            except (ShopRefusal, InvalidInput) as failure:
+                failures[event.slug] = failure
+            except Interrupted:
+                pass
+            return False
+
+        # All history is read before any forecast, since an event with none of its own borrows from the others.
+        followed = [event for event in self._events if attempt(event, event.follow)]
+        controlled = [event for event in followed if attempt(event, event.control)]
+        if len(failures) == len(self._events):
+            raise next(iter(failures.values()))
+        raised = dict(alert for event in self._events for alert in event.standing_alerts())
+        raised |= {(EVENT_FAILED, slug): str(failure) for slug, failure in failures.items()}
+        raised |= {(LEFT_ALONE, slug): _ABANDONED for slug in self._abandoned()}
+        alerts.settle(self._service, ALERT_KINDS, raised)
+        return len(controlled) == len(self._events)
+
+    def _abandoned(self) -> list[str]:
+        """The events that still have something of ours, although nothing keeps it up to date."""
+        settings = self._service.settings
+        with self._service.database.snapshot() as connection:
+            return [
+                each.id
+                for each in records.EVENTS.in_order(connection)
+                if settings.shadow or each.id not in settings.pretix.events
+                if each.value.quotas or records.price_notes(each.id).count(connection)
+            ]

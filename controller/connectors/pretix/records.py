@@ -1,0 +1,79 @@
+"""What the connector remembers. Dates are known by pretix's id, and a single event's one date by 0."""
+
+from datetime import datetime
+from decimal import Decimal
+
+from msgspec import Struct
+from sqlalchemy import Connection
+
+from controller.inventory.model.units import Instant, Money
+from controller.store.queries.connector_records import Records
+
+BOOKING_PREFIX = "pretix-"
+"""Each position of an order is a booking of one unit, whose id is this and the position's id."""
+
+
+class EventState(Struct, omit_defaults=True):
+    organizer: str
+    classes: dict[str, str] = {}
+    """Each ticket's class. It outlasts a renaming, since history and overrides refer to it."""
+    series_classes: list[str] = []
+    """The classes that the series has been given, so that one which its owner takes out is not put back."""
+    orders_since: datetime | None = None
+    """Every change to an order before this time, by pretix's clock, has been applied."""
+    is_imported: bool = False
+    left_alone: dict[str, list[str]] = {}
+    """For each reason, the dates that it applies to."""
+    quotas: int = 0
+    """How many of ours the shop had when it was last seen."""
+
+
+class DateLink(Struct, frozen=True, omit_defaults=True):
+    """Where a date's orders go."""
+
+    starts_at: Instant
+    resource: str | None = None
+    is_history: bool = False
+    """Whether it began without a resource, so that its orders are only learned from."""
+    tickets: frozenset[str] = frozenset()
+    """Those that take one of its places."""
+    elsewhere: frozenset[str] = frozenset()
+    """Those that only the organiser's other quotas list."""
+    must_reread: bool = False
+    """Whether orders that have been read would now count differently."""
+    given: dict[str, tuple[Money, float]] = {}
+    """The fare and `advance_days` that each class was last given. Each is given again only if the shop changes it."""
+
+
+class PriceNote(Struct, frozen=True):
+    """A price that we have replaced. It is stored before the shop is changed."""
+
+    original: Decimal | None
+    """None if the ticket had no price of its own there, and took its product's."""
+    had_terms: bool
+    """Whether the date had an entry for the ticket at all."""
+    ours: tuple[Decimal, ...]
+    """What we set. While a write is in doubt it has both the old price and the new."""
+
+
+EVENTS = Records("pretix events", EventState)
+TIMES = Records("pretix times", int)
+DETACHED, WRITING_UNTIL = "detached", "writing until"
+"""The ids in TIMES: when the shop was detached, and until when a write to it may be under way."""
+
+
+def date_links(event: str) -> Records[DateLink]:
+    return Records(f"pretix dates {event}", DateLink)
+
+
+def price_notes(event: str) -> Records[dict[str, PriceNote]]:
+    """Each date's notes, by ticket."""
+    return Records(f"pretix prices {event}", dict[str, PriceNote])
+
+
+def notes_by_date(connection: Connection, event: str) -> dict[int, dict[str, PriceNote]]:
+    return {int(each.id): each.value for each in price_notes(event).in_order(connection)}
+
+
+def is_detached(connection: Connection) -> bool:
+    return bool(TIMES.get(connection, [DETACHED]))

@@ -1,0 +1,125 @@
+"""An event as the shop has it: its products, dates and quotas, and the prices that they add up to."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from functools import cached_property
+from typing import Self
+
+from controller.connectors.pretix.documents import (
+    Item,
+    Quota,
+    ShopEvent,
+    ShopSettings,
+    Subevent,
+    Translated,
+    Variation,
+    ids_in,
+    ticket_key,
+)
+from controller.connectors.pretix.records import PriceNote
+from controller.connectors.pretix.shop_api import ShopApi
+
+_DATES_IN_A_QUERY = 200
+_LONGEST_NAME = 100
+
+
+@dataclass
+class Shop:
+    slug: str
+    event: ShopEvent
+    has_waiting_list: bool
+    items: dict[int, Item]
+    dates: dict[int, Subevent]
+    """A single event has one, with the id 0."""
+    quotas: dict[int, list[Quota]]
+    """By date, the organiser's and ours."""
+
+    @classmethod
+    def read(cls, api: ShopApi, slug: str, since: datetime | None = None) -> Self:
+        """Read an event, without any dates of a series that began before `since`."""
+        event = api.get(f"{slug}/", ShopEvent)
+        settings = api.get(f"{slug}/settings/", ShopSettings)
+        dates = [Subevent(0, event.date_from, seating_plan=event.seating_plan)]
+        filters: list[dict[str, str]] = [{}]
+        if event.has_subevents:
+            recent = {"date_from_after": since.isoformat()} if since else {}
+            dates = api.listed(f"{slug}/subevents/", Subevent, **recent)
+            if since:
+                ids, size = [str(each.id) for each in dates], _DATES_IN_A_QUERY
+                filters = [{"subevent__in": ",".join(ids[at : at + size])} for at in range(0, len(ids), size)]
+        quotas = defaultdict(list)
+        for query in filters:
+            for quota in api.listed(f"{slug}/quotas/", Quota, **query):
+                quotas[quota.subevent or 0].append(quota)
+        # Products come last, so that none which a quota lists is missing.
+        items = {each.id: each for each in api.listed(f"{slug}/items/", Item)}
+        by_id = {each.id: each for each in dates}
+        return cls(slug, event, settings.waiting_list_enabled, items, by_id, quotas)
+
+    @cached_property
+    def tickets(self) -> dict[str, tuple[Item, Variation | None]]:
+        """Everything that can be ordered: each variation, and each product that has none."""
+        return {
+            ticket_key(item.id, variation.id if variation else None): (item, variation)
+            for item in self.items.values()
+            for variation in item.variations or (None,)
+        }
+
+    def replace_items(self, items: list[Item]) -> None:
+        self.items = {each.id: each for each in items}
+        vars(self).pop("tickets", None)
+
+    def tickets_in(self, quota: Quota) -> frozenset[str]:
+        return frozenset(
+            key
+            for key, (item, variation) in self.tickets.items()
+            if (variation.id in quota.variations if variation else item.id in quota.items)
+        )
+
+    def admits(self, ticket: str) -> bool:
+        return ticket in self.tickets and self.tickets[ticket][0].admission
+
+    def name_of(self, ticket: str) -> str:
+        item, variation = self.tickets[ticket]
+        name = item.internal_name or _in_one_language(item.name)
+        if variation:
+            name += f" / {_in_one_language(variation.value)}"
+        return plain(name) or f"product {ticket}"
+
+    def own_price(self, date: int, ticket: str) -> Decimal | None:
+        """The price in the place where we would write one, or None if the ticket takes its price from elsewhere."""
+        if date:
+            terms = self.dates[date].terms_of(*ids_in(ticket))
+            return terms.price if terms else None
+        item, variation = self.tickets[ticket]
+        return (variation or item).default_price
+
+    def going_price(self, date: int, ticket: str, note: PriceNote | None) -> Decimal:
+        """The organiser's price: what the shop would ask had we never set one."""
+        item, variation = self.tickets[ticket]
+        own, terms = self.own_price(date, ticket), self.dates[date].terms_of(item.id, None)
+        prices = [note.original if note and own in note.ours else own]
+        if variation:
+            prices += [variation.default_price if date else None, terms.price if terms else None]
+        return next((each for each in prices if each is not None), item.default_price)
+
+    def sells_until(self, date: int, ticket: str) -> datetime | None:
+        """When a ticket stops selling, which is None if it is switched off. It is never after the date begins."""
+        (item, variation), subevent = self.tickets[ticket], self.dates[date]
+        products: list[Item | Variation] = [item, variation] if variation else [item]
+        terms = list(filter(None, (subevent.terms_of(item.id, None), subevent.terms_of(*ids_in(ticket)))))
+        if not all(each.active for each in products) or any(each.disabled for each in terms):
+            return None
+        ends = [each.available_until for each in products] + [each.available_until for each in terms]
+        return min([subevent.date_from, *filter(None, ends)])
+
+
+def _in_one_language(text: Translated) -> str:
+    return text if isinstance(text, str) else text.get("en") or next(filter(None, text.values()), "")
+
+
+def plain(name: str) -> str:
+    """A name from the shop, on one line and short enough to be part of a class's name or a quota's."""
+    return " ".join("".join(c if c.isprintable() else " " for c in name).split())[:_LONGEST_NAME].strip()
