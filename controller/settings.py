@@ -180,6 +180,13 @@ class FileSettings(_Section):
     """A mapping file for every export that has its columns. The path is relative to the settings file."""
 
 
+class RatesFileSettings(_Section):
+    template: str = ""
+    """How to write rates for a channel manager. The path is relative to the settings file."""
+    max_wait_hours: Real = Field(default=0, ge=0, le=MAX_DAYS * 24)
+    """An alert is raised when changes have waited this long for a file. 0 means never."""
+
+
 class ForecastSettings(_Section):
     learn: bool = True
     """Whether the daemon learns forecasts for a series' classes that have none."""
@@ -251,6 +258,7 @@ class Settings(BaseSettings):
     reoptimize: ReoptimizeSettings = ReoptimizeSettings()
     alerts: AlertSettings = AlertSettings()
     files: FileSettings = FileSettings()
+    rates_file: RatesFileSettings = RatesFileSettings()
     forecast: ForecastSettings = ForecastSettings()
     series: dict[SeriesName, SeriesSettings] = {}
 
@@ -332,9 +340,10 @@ def _read_toml(path: Path) -> dict[str, Any]:
     for key in _given_keys(table):
         if key not in known:
             raise InvalidInput(f"{path}: unknown setting {key!r}{suggestion(key, known)}")
-    files = table.get("files")
-    if isinstance(files, dict) and isinstance(mapping := files.get("mapping"), str) and mapping:
-        files["mapping"] = str(path.parent / mapping)
+    for name, key in (("files", "mapping"), ("rates_file", "template")):
+        section = table.get(name)
+        if isinstance(section, dict) and isinstance(relative := section.get(key), str) and relative:
+            section[key] = str(path.parent / relative)
     return table
 
 

@@ -21,6 +21,7 @@ _NOTICES = {
     "applied": "The override is in force.",
     "lifted": "The override is lifted.",
     "approved": "The approved rates are in force.",
+    "no_changes": "No date is waiting, so no file was made.",
     "withdrawn": "It is withdrawn from sale.",
     "reopened": "It is no longer withdrawn.",
     "removed": "It is removed. The journal keeps its entries.",

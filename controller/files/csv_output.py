@@ -72,6 +72,8 @@ def replacing(target: str | os.PathLike[str], inputs: Iterable[object] = ()) -> 
         with opener(draft, "wt", encoding="utf-8", newline="") as file:
             yield file
         if not direct:
+            with draft.open("rb+") as written:
+                os.fsync(written)
             draft.replace(path)
     except OSError as error:
         raise InvalidInput(f"{target}: cannot be written: {error.strerror}") from None

@@ -1,23 +1,39 @@
-"""Routes for the calendar of rates, and for approving new ones."""
+"""Routes for the calendar of rates, for approving new ones, and for a channel manager's files."""
 
 from collections.abc import Sequence
 from typing import Annotated
+from urllib.parse import quote
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Path, Query, Response
 from msgspec import json
 
 from controller.api.authors import Author
+from controller.connectors.rates_file import uploads
 from controller.files.rate_sheets import MEDIA_TYPES, sheet
 from controller.schemas.requests import SelectionRequest
-from controller.schemas.requests.rates import ApprovalRequest, RatesRequest
-from controller.schemas.responses.rates import Approval, ExplainedRateList, ProposalList, RateList, RateRow
+from controller.schemas.requests.rates import ApprovalRequest, RatesFileQuery, RatesFileRequest, RatesRequest
+from controller.schemas.responses.rates import (
+    Approval,
+    ExplainedRateList,
+    ProposalList,
+    RateList,
+    RateRow,
+    RatesFileResult,
+    RatesFileStatus,
+)
 from controller.service.core import Service
 from controller.service.rates import approvals, calendar, reasons
 
+_MOST_IN_A_HEADER = 20
+
+
+def attachment(file: uploads.Download) -> Response:
+    headers = {"Content-Disposition": f'attachment; filename="{file.name}"'}
+    return Response(file.content, headers=headers, media_type=file.media_type)
+
 
 def download(rows: Sequence[RateRow], kind: str) -> Response:
-    headers = {"Content-Disposition": f'attachment; filename="rates.{kind}"'}
-    return Response(sheet(rows, kind), headers=headers, media_type=MEDIA_TYPES[kind])
+    return attachment(uploads.Download(f"rates.{kind}", MEDIA_TYPES[kind], sheet(rows, kind)))
 
 
 def routes(service: Service) -> APIRouter:
@@ -36,6 +52,35 @@ def routes(service: Service) -> APIRouter:
     def explain_rates(query: Annotated[SelectionRequest, Query()]) -> ExplainedRateList:
         """The same rows, each with the figures behind it and its reasons in sentences."""
         return {"rates": reasons.explained_rates(service, query)}
+
+    @router.get("/rates/files")
+    def list_rates_files(query: Annotated[SelectionRequest, Query()]) -> RatesFileStatus:
+        """How many dates wait for a file for the channel manager, and the last files that were made."""
+        return uploads.status(service, uploads.template_of(service), query)
+
+    @router.post("/rates/files")
+    def make_rates_file(request: RatesFileRequest) -> RatesFileResult:
+        """Make the next file by the template in the settings, and count it as sent. Fetch it by its number."""
+        return uploads.make(service, uploads.template_of(service), request)
+
+    @router.get("/rates/files/preview", response_class=Response, responses={200: files})
+    def preview_rates_file(query: Annotated[RatesFileQuery, Query()]) -> Response:
+        """What the next file would hold. It is not counted as sent. `Left-Out` names any series that it lacks."""
+        file, left_out = uploads.preview(service, uploads.template_of(service), query)
+        response = attachment(file)
+        if left_out:
+            response.headers["Left-Out"] = ", ".join(map(quote, list(left_out)[:_MOST_IN_A_HEADER]))
+        return response
+
+    @router.get("/rates/files/last", response_class=Response, responses={200: files})
+    def read_last_rates_file() -> Response:
+        """The last file that was made, byte for byte."""
+        return attachment(uploads.kept(service, uploads.template_of(service))[1])
+
+    @router.get("/rates/files/{number}", response_class=Response, responses={200: files})
+    def read_rates_file(number: Annotated[int, Path(ge=1)]) -> Response:
+        """One of the last ten files, byte for byte."""
+        return attachment(uploads.kept(service, uploads.template_of(service), number)[1])
 
     @router.get("/proposals")
     def list_proposals(query: Annotated[SelectionRequest, Query()]) -> ProposalList:

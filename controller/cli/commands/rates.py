@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from controller.cli import rates_file
 from controller.cli.invocation import FromDate, Invocation, Series, ToDate, command
 from controller.cli.terminal import cell, say, table
 from controller.errors import InvalidInput
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 
-@command(app)
+@command(app, takes=rates_file.options)
 def rates(
     run: Invocation,
     series: Series = None,
@@ -29,13 +30,19 @@ def rates(
     ] = None,
     explain: Annotated[bool, typer.Option("--explain", help="Say why each rate is what it is.")] = False,
 ) -> None:
-    """List each date's price, bid price, availability and open lengths of stay."""
+    """List each date's price, bid price, availability and open lengths of stay, or write them for a channel manager."""
     from controller.files import rate_sheets
     from controller.schemas.fields import parse
     from controller.schemas.requests import SelectionRequest
     from controller.service.rates import calendar, reasons
 
-    request = parse(SelectionRequest, {"series": series, "from": first, "to": last})
+    selection = {"series": series, "from": first, "to": last}
+    if run.taken:
+        if explain:
+            raise InvalidInput(f"--explain: does not go with --{next(iter(run.taken))}")
+        rates_file.run_with(run, selection, out)
+        return
+    request = parse(SelectionRequest, selection)
     if explain and out:
         raise InvalidInput("--explain: cannot be written to --out; use --json")
     if explain:
@@ -44,7 +51,7 @@ def rates(
         return
     rows = calendar.rates(run.service, request)
     if out:
-        rate_sheets.save(rows, out, [run.config])
+        rate_sheets.save(rate_sheets.sheet(rows, rate_sheets.kind_of(out)), out, [run.config])
     run.emit(
         {"rates": rows},
         lambda _: say(f"{count_of(len(rows), 'rate')} written to {out}") if out else _show(rows),

@@ -2,9 +2,9 @@
 
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, model_validator
 
-from controller.schemas.fields import Name, Price, Request, ResourceId
+from controller.schemas.fields import Name, Price, Request, ResourceId, Units
 from controller.schemas.requests.selections import SelectionRequest
 
 MOST_RATES = 50_000
@@ -13,6 +13,28 @@ MOST_RATES = 50_000
 
 class RatesRequest(SelectionRequest):
     format: Literal["json", "csv", "xlsx"] = "json"
+
+
+class RatesFileRequest(SelectionRequest):
+    """The dates of a file for a channel manager. Dates that have departed are never in one."""
+
+    changes: StrictBool = Field(False, description="Only what has changed since the last file.")
+    since: Units | None = Field(None, description="Only what has changed since the file with this number.")
+
+    @property
+    def is_of_changes(self) -> bool:
+        return self.changes or self.since is not None
+
+
+class RatesFileQuery(RatesFileRequest):
+    """The same from a query string or a form, where every value is text."""
+
+    changes: bool = False
+    since: int | None = Field(None, ge=0)
+
+
+class KeptFileQuery(Request):
+    number: int = Field(ge=1)
 
 
 class SeenRate(Request):

@@ -75,7 +75,14 @@ from controller.schemas.responses.overrides import (
     ResourceEffect,
 )
 from controller.schemas.responses.pretix import PretixDetachment, PretixStatus
-from controller.schemas.responses.rates import ExplainedRate, Proposal, RateRow
+from controller.schemas.responses.rates import (
+    ExplainedRate,
+    Proposal,
+    RateRow,
+    RatesFile,
+    RatesFileResult,
+    RatesFileStatus,
+)
 from controller.schemas.responses.sales import (
     AnswerDocument,
     BatchAnswer,
@@ -148,6 +155,9 @@ __all__ = [
     "QuotedClass",
     "QuotedLeg",
     "RateRow",
+    "RatesFile",
+    "RatesFileResult",
+    "RatesFileStatus",
     "RefreshResult",
     "Removal",
     "Reopening",

@@ -1,4 +1,6 @@
-"""The calendar of rates, their reasons, and proposals."""
+"""The calendar of rates, their reasons, proposals, and the files for a channel manager."""
+
+from typing import Literal
 
 from typing_extensions import TypedDict
 
@@ -59,3 +61,30 @@ class ProposalList(TypedDict):
 
 class Approval(TypedDict):
     approved: list[Proposal]
+
+
+class RatesFile(TypedDict):
+    """A file that was made for a channel manager. Files are uploaded in order of `number`."""
+
+    number: int
+    name: str
+    made_at: str
+    holds: Literal["all", "changes"]
+    dates: int
+    rows: int
+
+
+class RatesFileResult(TypedDict):
+    """`file` is null if there was nothing to write. `left_out` says why each series that is missing is so."""
+
+    file: RatesFile | None
+    left_out: dict[str, str]
+
+
+class RatesFileStatus(TypedDict):
+    """`waiting` counts the dates that a file of changes would hold. `files` are the last few, newest first."""
+
+    template: str
+    waiting: int
+    files: list[RatesFile]
+    left_out: dict[str, str]

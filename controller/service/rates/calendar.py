@@ -14,7 +14,6 @@ from controller.inventory.ledger import Ledger
 from controller.inventory.model.dated_ids import date_of_resource
 from controller.inventory.model.learned_forecast import nights_around
 from controller.inventory.model.nights import is_night
-from controller.inventory.model.override import Selection
 from controller.inventory.model.resource import Resource
 from controller.inventory.model.units import Instant
 from controller.schemas.optional_values import number_or_none
@@ -23,7 +22,7 @@ from controller.schemas.requests.rates import MOST_RATES
 from controller.schemas.responses import RateRow
 from controller.service.core import Service
 from controller.store.queries import inventory, series
-from controller.store.queries.rates import linked_legs, products_of_one_leg
+from controller.store.queries.rates import has_series, linked_legs, products_of_one_leg
 
 
 @collector_paused()
@@ -44,18 +43,18 @@ def selected_ids(connection: Connection, request: SelectionRequest, zone: tzinfo
         ids = inventory.upcoming_ids(connection, selection, now)
     else:
         ids = inventory.resource_ids(connection, selection)
+    refuse_too_many(ids)
+    if not ids and request.series and not has_series(connection, request.series):
+        raise unknown("series", request.series)
+    return ids
+
+
+def refuse_too_many(ids: Collection[str]) -> None:
     if len(ids) > MOST_RATES:
         raise InvalidInput(
             f"{len(ids):,} nights and departures are selected, and the most is {MOST_RATES:,};"
             " choose a series or fewer dates"
         )
-    if (
-        not ids
-        and request.series
-        and not inventory.resource_ids(connection, Selection(series=request.series))
-    ):
-        raise unknown("series", request.series)
-    return ids
 
 
 def listed_date(resource: Resource, zone: tzinfo) -> date:

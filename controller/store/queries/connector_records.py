@@ -65,6 +65,22 @@ class Records(Generic[T]):
         ]
         bulk.insert(connection, _table, rows)
 
+    def lock(self, connection: Connection, key: str, default: T) -> T:
+        """Return one record and lock it until the commit, for writers that hold no lease. Change it with `replace`.
+
+        If it is missing it is added. Of two transactions that add it at once, one conflicts and starts again.
+        """
+        mine = select(_column.data).where(_column.owner == self.owner, _column.id == key)
+        if (data := connection.scalar(mine.with_for_update())) is None:
+            data = json.encode(default).decode()
+            connection.execute(_table.insert().values(owner=self.owner, id=key, position=0, data=data))
+        return self._decoded(data)
+
+    def replace(self, connection: Connection, key: str, value: T) -> None:
+        """Change a record in place, so that a transaction that waits to lock it still finds it."""
+        mine = _table.update().where(_column.owner == self.owner, _column.id == key)
+        connection.execute(mine.values(data=json.encode(value).decode()))
+
     def delete(self, connection: Connection, ids: Collection[str]) -> None:
         for chunk in bulk.chunks(sorted(ids)):
             connection.execute(_table.delete().where(_column.owner == self.owner, _column.id.in_(chunk)))

@@ -1,0 +1,1 @@
+"""The rates file for a channel manager that takes an upload."""
