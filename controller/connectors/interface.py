@@ -42,4 +42,4 @@ class Connector(NamedTuple):
     check: Callable[[Settings], Iterable[Finding]] = lambda _: ()
     """Its section of `bookctl doctor`. It changes nothing, and finds nothing if the connector is not set up."""
     tidy: Callable[[Service], None] = lambda _: None
-    """Deletes what is stored for links that have left the settings. A daemon calls it daily, even with every job off."""
+    """Deletes what is stored for links that have left the settings. It is called daily, even with every job off."""
