@@ -78,6 +78,8 @@ if TYPE_CHECKING:
         Unusable,
         Upgrade,
         VerifyResult,
+        WebhookStatus,
+        WebhookTest,
         Withdrawal,
     )
 
@@ -160,6 +162,8 @@ __all__ = [
     "Unusable",
     "Upgrade",
     "VerifyResult",
+    "WebhookStatus",
+    "WebhookTest",
     "Withdrawal",
     "__version__",
     "backtest",

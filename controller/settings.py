@@ -29,6 +29,7 @@ from controller.inventory.model.units import DAY, SECOND
 from controller.inventory.reoptimization_schedule import Schedule
 from controller.schemas.fields import AnyCase, SeriesName, Units, describe
 from controller.schemas.requests.series import Country, SeriesFields, TimeOfDay, ZoneName
+from controller.schemas.requests.webhooks import WebhookList
 from controller.schemas.series_views import series_summary
 from controller.schemas.values import MAX_DAYS, code_page
 from controller.wording import known_currency
@@ -261,6 +262,7 @@ class Settings(BaseSettings):
     rates_file: RatesFileSettings = RatesFileSettings()
     forecast: ForecastSettings = ForecastSettings()
     series: dict[SeriesName, SeriesSettings] = {}
+    webhooks: WebhookList = []
 
     @property
     def zone(self) -> tzinfo:

@@ -57,7 +57,8 @@ def test_the_example_file_gives_every_setting_at_its_default():
     assert load_settings(example).model_dump() == Settings().model_dump()
     leaves = [
         key
-        for name, value in Settings().model_dump().items()
+        # TOML cannot add a [[webhooks]] table to a list that was written out, so the file has it as a comment.
+        for name, value in Settings().model_dump(exclude={"webhooks"}).items()
         for key in (value if isinstance(value, dict) else [name])
     ]
     assert sorted(re.findall(r"^(\w+) =", example.read_text(), re.MULTILINE)) == sorted(leaves)

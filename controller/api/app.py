@@ -28,6 +28,7 @@ from controller.api.routes import (
     reports,
     resources,
     series,
+    webhooks,
 )
 from controller.schemas.responses import Alert, EventPage, Status
 from controller.schemas.values import MAX_POSITION
@@ -78,6 +79,7 @@ def create_app(
         reports.routes(service),
         pretix.routes(service),
         notifications.routes(service),
+        webhooks.routes(service),
         _operations(service, metrics),
         *more,
     ):

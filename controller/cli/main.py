@@ -26,6 +26,7 @@ from controller.cli.commands import (
     sales,
     series,
     serve,
+    webhooks,
 )
 from controller.cli.help_pages import PlainGroup
 from controller.cli.invocation import Config, DatabaseUrl, Json, Timezone, common_options
@@ -40,6 +41,7 @@ _GROUPS = {
     "feed": operations.feed_app,
     "notify": notifications.app,
     "pretix": pretix.app,
+    "webhook": webhooks.app,
     "db": database.app,
 }
 

@@ -16,6 +16,7 @@ from controller.client.pretix import PretixMethods
 from controller.client.rates import RateMethods
 from controller.client.sales import SalesMethods
 from controller.client.series import SeriesMethods
+from controller.client.webhooks import WebhookMethods
 from controller.inventory.model.units import to_instant
 from controller.schemas import values
 from controller.schemas.fields import checked
@@ -35,6 +36,7 @@ class Controller(
     JournalMethods,
     PretixMethods,
     NotificationMethods,
+    WebhookMethods,
 ):
     """A connection to a controller's database, which works whether or not a daemon is running.
 

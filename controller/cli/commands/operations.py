@@ -254,10 +254,12 @@ def archive(
     ],
 ) -> None:
     """Move departed resources' journal entries and bookings to a file. Their final state stays."""
+    from controller.connectors.webhooks.bookings import queue_bookings
     from controller.schemas import values
     from controller.schemas.fields import checked
     from controller.service.operations import backup_and_archive
 
+    queue_bookings(run.service)  # Those made while no daemon ran have yet to be sent.
     with progress_bar("Archiving") as progress:
         totals = backup_and_archive.archive(
             run.service, checked("before", values.day, before), file, progress

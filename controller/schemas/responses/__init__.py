@@ -95,6 +95,7 @@ from controller.schemas.responses.sales import (
     QuotedLeg,
 )
 from controller.schemas.responses.series import SeriesDocument, SeriesList, SeriesResult, SeriesSummary
+from controller.schemas.responses.webhooks import WebhookStatus, WebhookTest
 
 __all__ = [
     "AccuracyRow",
@@ -181,5 +182,7 @@ __all__ = [
     "Unusable",
     "Upgrade",
     "VerifyResult",
+    "WebhookStatus",
+    "WebhookTest",
     "Withdrawal",
 ]

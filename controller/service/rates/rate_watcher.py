@@ -27,6 +27,11 @@ class RateWatcher:
     def caught_up(self) -> bool:
         return self._watcher.caught_up
 
+    @property
+    def changed(self) -> set[str]:
+        """The ids in the current pass that a sale, a person or a re-optimisation has touched."""
+        return self._watcher.changed
+
     def changes(self, also: Iterable[str] = ()) -> Iterator[tuple[dict[str, RateRow | None], int, Instant]]:
         """Yield rows by resource in chunks, each with the journal's length and the time of reading.
 

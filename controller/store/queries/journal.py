@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 
-from sqlalchemy import ColumnElement, Connection, exists, select, union_all
+from sqlalchemy import ColumnElement, Connection, exists, func, select, union_all
 
 from controller.inventory.events import JournalEvent, Requested
 from controller.inventory.model.booking import Book
@@ -44,6 +44,7 @@ def read_journal(
     resource: str | None = None,
     booking: str | None = None,
     kinds: Collection[str] = (),
+    through: int | None = None,
 ) -> list[tuple[int, JournalEvent]]:
     """Return the entries that follow number `after`, or the latest entries if it is None, oldest first."""
     column = t.events.c
@@ -52,6 +53,8 @@ def read_journal(
         statement = statement.order_by(column.seq.desc())
     else:
         statement = statement.where(column.seq > after).order_by(column.seq)
+    if through is not None:
+        statement = statement.where(column.seq <= through)
     if resource is not None:
         statement = statement.where(entries_about([resource]))
     if booking is not None:
@@ -60,6 +63,22 @@ def read_journal(
         statement = statement.where(column.kind.in_(kinds))
     found = [(row.seq, rows.event_from(row)) for row in connection.execute(statement)]
     return found[::-1] if after is None else found
+
+
+def count_entries(connection: Connection, after: int, through: int) -> int:
+    """Return how many of these numbers have an entry. The others were archived."""
+    return connection.scalar(select(func.count()).where(t.events.c.seq.between(after + 1, through))) or 0
+
+
+def last_entry_before(connection: Connection, time: Instant) -> int:
+    """Return the number that comes before the journal's entries from a recent time on."""
+    column = t.events.c
+    return (
+        connection.scalar(
+            select(column.seq).where(column.occurred_at < time).order_by(column.seq.desc()).limit(1)
+        )
+        or 0
+    )
 
 
 def units_asked(connection: Connection, resource: str, since: Instant) -> int:
