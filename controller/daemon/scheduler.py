@@ -36,6 +36,8 @@ class _Runner:
         self.report: dict[str, Any] = {}
         self.running_since: float | None = None
         self._poll: tuple[Lease, Poll] | None = None
+        self._noted_under: Lease | None = None
+        """Under any other lease, the job may have an alert that another daemon raised."""
         self._next, self._began = 0.0, 0
         self._seen: tuple[Instant, float] | None = None
         self.abandoned: Instant | None = None
@@ -84,21 +86,23 @@ class _Runner:
             self._poll, wait = None, min(wait, _RETRY_SECONDS)
         finally:
             self._next, self.running_since = self.running_since + wait - 0.005, None
-        self._note(error)
+        # A turn that was cut short does not show whether the job works, so its alert is left to the next holder.
+        if not self._is_over(lease):
+            self._note(error, lease)
 
     def _is_over(self, lease: Lease) -> bool:
         return self._stopping.is_set() or self.lease != lease
 
-    def _note(self, error: str | None) -> None:
+    def _note(self, error: str | None, lease: Lease) -> None:
         if error is None and self.report.get("error"):
             log.info("%s has recovered", self.job.name)
-        if (kind := self.job.alert) and (error or self.report.get("error", True)):
+        if (kind := self.job.alert) and (error or self.report.get("error") or lease != self._noted_under):
             try:
                 raised = {(kind, self.job.name): error} if error else {}
                 alerts.settle(self._service, [kind], raised, [self.job.name])
             except BookctlError:
                 error = error or "its alert could not be cleared"
-        self.report["error"] = error
+        self.report["error"], self._noted_under = error, lease
 
 
 class Scheduler:

@@ -11,8 +11,9 @@ from controller.inventory.model.dated_ids import date_in, date_of_resource
 from controller.inventory.model.units import Instant, to_datetime
 from controller.service.core import Service
 from controller.service.operations.alert_changes import AlertChange
-from controller.service.operations.alert_wording import by_urgency, wording_of
+from controller.service.operations.alert_wording import by_urgency, counts_in_words, wording_of
 from controller.service.operations.alerts import ABOUT_A_RESOURCE
+from controller.service.operations.status import status
 from controller.store.queries import inventory
 from controller.wording import count_of, day_in_words
 
@@ -36,7 +37,9 @@ def alert_message(
     service: Service, changes: Sequence[AlertChange], is_flapping: Callable[[AlertChange], bool]
 ) -> Message:
     groups = _grouped(changes, is_flapping)
-    days = _days(service, [each.latest for group in groups.values() for each in group[:_MOST_LISTED]])
+    days, off_sale = _resources(
+        service, [each.latest for group in groups.values() for each in group[:_MOST_LISTED]]
+    )
     lines = []
     for (stage, kind), group in groups.items():
         wording = wording_of(kind)
@@ -44,12 +47,15 @@ def alert_message(
         for news in group[:_MOST_LISTED]:
             subject = news.latest.subject
             place = f"{days[subject]}, {subject}" if subject in days else subject
-            lines.append(f"- {place}: {' '.join(_sentences(news, service.zone))}")
+            lines.append(f"- {place}: {' '.join(_sentences(news, service.zone, subject in off_sale))}")
         if more := len(group[_MOST_LISTED:]):
             lines.append(
                 f"- and {more:,} more" + (", which `bookctl alerts` lists" if stage == "began" else "")
             )
         lines += [f"What to do: {wording.advice}", ""] if stage == "began" else [""]
+    if any(stage != "began" for stage, _ in groups):
+        # The end of some must not be read as the end of all.
+        lines += [f"Still in force: {counts_in_words(status(service)['alerts'])}.", ""]
     has_begun = any(stage == "began" for stage, _ in groups)
     subject = f"{service.settings.alerts.house}: {_headline(groups, days)}"
     return Message(subject, lines[:-1], "warning" if has_begun else "success")
@@ -74,18 +80,20 @@ def _grouped(
     }
 
 
-def _days(service: Service, alerts: Sequence[AlertChange]) -> dict[str, str]:
-    """Return the date of each subject that is a resource with one."""
+def _resources(service: Service, alerts: Sequence[AlertChange]) -> tuple[dict[str, str], set[str]]:
+    """Of the subjects that are resources, return the date of each that has one, and those that are off sale."""
     ids = {each.subject for each in alerts if each.kind in ABOUT_A_RESOURCE}
     days = {key: date_in(key) for key in ids}
     with service.database.snapshot() as connection:
-        for key, resource in inventory.resources(connection, ids).items():
-            if (departs_at := resource.definition.departs_at) is not None:
-                days[key] = date_of_resource(key, departs_at, service.zone)
-    return {key: day_in_words(day) for key, day in days.items() if day}
+        resources = inventory.resources(connection, ids)
+    for key, resource in resources.items():
+        if (departs_at := resource.definition.departs_at) is not None:
+            days[key] = date_of_resource(key, departs_at, service.zone)
+    off_sale = {key for key, resource in resources.items() if not resource.on_sale(service.clock())}
+    return {key: day_in_words(day) for key, day in days.items() if day}, off_sale
 
 
-def _sentences(news: _News, zone: tzinfo) -> Iterator[str]:
+def _sentences(news: _News, zone: tzinfo, is_off_sale: bool) -> Iterator[str]:
     def when(at: Instant) -> str:
         moment = to_datetime(at).astimezone(zone)
         return f"{moment:%H:%M} on {moment.day} {moment:%b}"
@@ -95,6 +103,9 @@ def _sentences(news: _News, zone: tzinfo) -> Iterator[str]:
     if alert.has_ended:
         yield f"ended at {when(alert.at)}."
         yield f"It began at {when(alert.since)}" + ("." if news.stage == "ended" else f", with: {cause}.")
+        # Only a stranded booking's alert outlasts the sale.
+        if is_off_sale and alert.kind != "stranded":
+            yield "It is no longer on sale, which ends the alert even if the cause remains."
     else:
         yield f"{cause} (since {when(alert.since)})."
     if news.times_begun > 1:

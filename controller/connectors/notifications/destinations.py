@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from controller.settings import Settings
 
 NAME_PREFIX = "notify:"
-_PASSWORD = re.compile(r"(?<=://)([^:/]*):[^/]*@|([?&]pass(?:word)?)=[^&]*")
+_PASSWORD = re.compile(r"(?<=://)([^:/?#]*):[^/?#]*@|([?&]pass(?:word)?)=[^&]*")
 
 
 @dataclass(frozen=True)

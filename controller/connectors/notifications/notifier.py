@@ -104,7 +104,7 @@ class Notifier:
     def _deliver(self, message: Message, once_sent: _Sent, changes: Sequence[AlertChange] = ()) -> bool:
         # This raises if the lease is lost or the database is away, when a message could not be recorded as sent.
         self._store(self._sent, ())
-        is_sent, problem = send(self._destination, message)
+        is_sent, problem = send(self._destination, message, self._stopping)
         self._retry.note(is_sent, self._service.clock())
         sent = replace(once_sent if is_sent else self._sent, problem=problem)
         while True:

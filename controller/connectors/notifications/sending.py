@@ -2,9 +2,12 @@
 
 import re
 import threading
-from concurrent.futures import Future
+import time
+from concurrent.futures import Future, wait
 from typing import TYPE_CHECKING, Literal, NamedTuple
+from urllib.parse import parse_qsl
 
+from controller.connectors.interface import Stopping
 from controller.connectors.notifications.apprise_logs import (
     cause_in,
     has_dropped_a_recipient,
@@ -18,6 +21,8 @@ if TYPE_CHECKING:
     from apprise import NotifyBase
 
 TIMEOUT_SECONDS = 30.0
+_SECONDS_WHEN_STOPPING = 3.0
+"""A daemon that is stopping takes no bookings, so it waits only long enough for a server that works."""
 
 _loading = threading.Lock()
 
@@ -72,12 +77,22 @@ def read_url(destination: Destination) -> "NotifyBase":
             f"{destination.title}: Apprise cannot read this URL; compare it with the form in Apprise's manual,"
             " and percent-encode any /, ?, # or @ in a password"
         )
-    if has_dropped_a_recipient(lines):
+    if has_dropped_a_recipient(lines) or _has_a_broken_address(destination):
         raise InvalidInput(f"{destination.title}: one of its recipients is not valid; correct or remove it")
     return plugin
 
 
-def send(destination: Destination, message: Message) -> Receipt:
+def _has_a_broken_address(destination: Destination) -> bool:
+    """Apprise picks the addresses out of a list, and passes over the rest without a word."""
+    if destination.scheme not in ("mailto", "mailtos"):
+        return False
+    lists = [
+        value for key, value in parse_qsl(destination.url.partition("?")[2]) if key in ("to", "cc", "bcc")
+    ]
+    return any(each.strip() and not re.search(r"\S@\w", each) for each in ",".join(lists).split(","))
+
+
+def send(destination: Destination, message: Message, stopping: Stopping = lambda: False) -> Receipt:
     """Try once, for at most TIMEOUT_SECONDS. A failure is returned, in words that quote nothing of the URL."""
     try:
         plugin = read_url(destination)
@@ -86,10 +101,11 @@ def send(destination: Destination, message: Message) -> Receipt:
     outcome: Future[Receipt] = Future()
     # Sockets time out by themselves unless a server drips its answer. This thread does not delay the process's end.
     threading.Thread(target=lambda: outcome.set_result(_notify(plugin, message)), daemon=True).start()
-    try:
-        is_sent, cause = outcome.result(TIMEOUT_SECONDS)
-    except TimeoutError:
-        is_sent, cause = False, f"no answer came in {TIMEOUT_SECONDS:g} s"
+    began = time.monotonic()
+    while not wait([outcome], 0.1).done:
+        if time.monotonic() - began > (limit := _SECONDS_WHEN_STOPPING if stopping() else TIMEOUT_SECONDS):
+            return Receipt(False, f"{destination.title}: no answer came in {limit:g} s")
+    is_sent, cause = outcome.result()
     return Receipt(is_sent, cause and f"{destination.title}: {cause}")
 
 

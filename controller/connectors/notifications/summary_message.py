@@ -9,7 +9,7 @@ from controller.service.core import Service
 from controller.service.figures.morning import Morning, morning
 from controller.service.figures.morning_text import changes_in_words, standing_in_words
 from controller.service.figures.trade_words import house_currency
-from controller.service.operations.alert_wording import by_urgency, wording_of
+from controller.service.operations.alert_wording import counts_in_words
 from controller.service.operations.status import status
 from controller.wording import count_of, day_in_words
 
@@ -17,9 +17,7 @@ from controller.wording import count_of, day_in_words
 def summary_message(service: Service) -> Message:
     today = to_datetime(service.clock()).astimezone(service.zone).date()
     subject = f"{service.settings.alerts.house}: summary for {day_in_words(today)}"
-    counts = status(service)["alerts"]
-    in_force = ", ".join(f"{wording_of(kind).title} ({counts[kind]:,})" for kind in by_urgency(counts))
-    alerts = f"Alerts in force: {in_force or 'none'}."
+    alerts = f"Alerts in force: {counts_in_words(status(service)['alerts'])}."
     if is_large(service):
         too_large = f"With over {MOST_SUMMED:,} dates, the console sums up one series at a time."
         return Message(subject, [alerts, too_large])

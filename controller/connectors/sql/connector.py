@@ -15,6 +15,7 @@ from controller.service.operations import alerts
 from controller.settings import Settings
 from controller.store.db.database import Database
 from controller.store.queries.reservations import feed_rows
+from controller.wording import count_of
 
 _SETTLE_SECONDS = 3
 _STAYS_WORTH_A_REFRESH = 20
@@ -87,7 +88,7 @@ def _follow(service: Service, stopping: Stopping) -> Poll:
         caught_up = follower.poll(stopping)
         with service.database.snapshot() as connection:
             count = feed_rows.count_set_aside(connection, table)
-        message = f"{count} rows could not be applied; `bookctl feed list` says why"
+        message = f"{count_of(count, 'row')} could not be applied; `bookctl feed list` says why"
         alerts.settle(service, ["set_aside"], {("set_aside", table): message} if count else {})
         # Only one series is refreshed in a poll, so that new rows do not wait for all of them.
         for series, added in follower.history_added.most_common(1) if caught_up else ():
@@ -112,10 +113,13 @@ def _reconcile(service: Service, stopping: Stopping) -> Poll:
                     return False
                 time.sleep(0.1)
             before = {each["resource"]: each["source"] - each["controller"] for each in found}
+            # A resource that has the alert keeps it while any difference is left, since sales move the figure.
+            standing = alerts.subjects_of(service, "drift")
             found = [
                 each
                 for each in drift(service, source)
-                if before.get(each["resource"]) == each["source"] - each["controller"]
+                if each["resource"] in standing
+                or before.get(each["resource"]) == each["source"] - each["controller"]
             ]
         message = "the reservation system holds {source} units, and the controller {controller}"
         alerts.settle(

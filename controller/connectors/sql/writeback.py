@@ -95,8 +95,8 @@ class WriteBack:
         self._table.create()
         self._service, self._source = service, source(service)
         self._polled_at = service.clock()
-        self._unwritten: dict[str, tuple[Instant, str]] = {}
-        """For each resource that could not be written, when that began and why."""
+        self._unwritten: dict[str, Instant] = dict.fromkeys(alerts.subjects_of(service, source.alert), 0)
+        """For each resource that could not be written, when that began. One that has an alert is long stuck."""
         listed = self._table.resource_ids()
         with service.database.snapshot() as connection:
             self._strays = listed - inventory.existing_ids(connection, listed)
@@ -111,8 +111,8 @@ class WriteBack:
         source, unwritten = self._source, dict[str, tuple[Instant, str]]()
         for rows, version, now, restamp in source.to_write([*self._unwritten, *self._strays]):
             skipped = self._table.write(rows, version, now, restamp, self._service.clock)
-            unwritten |= {key: (self._unwritten.get(key, (now,))[0], why) for key, why in skipped.items()}
-        self._unwritten, self._strays = unwritten, set()
+            unwritten |= {key: (self._unwritten.get(key, now), why) for key, why in skipped.items()}
+        self._unwritten, self._strays = {key: since for key, (since, _) in unwritten.items()}, set()
         before = self._service.clock() - _STUCK_AFTER
         stuck = {(source.alert, key): why for key, (since, why) in unwritten.items() if since < before}
         alerts.settle(self._service, [source.alert], stuck)

@@ -40,6 +40,8 @@ class _Noticed(Struct, frozen=True, omit_defaults=True):
     message: str
     beginning_told: bool = False
     ended_at: Instant | None = None
+    turn: int = 0
+    """Its place among the alerts of this kind and subject. Times cannot give that, since daemons' clocks differ."""
 
 
 class AlertListener:
@@ -111,14 +113,18 @@ def _id(kind: str, subject: str, since: Instant) -> str:
 def _updated(
     before: Mapping[str, _Noticed], standing: Mapping[str, _Noticed], now: Instant
 ) -> dict[str, _Noticed]:
-    after = dict(standing)
+    next_turn = {(each.kind, each.subject): each.turn + 1 for _, each in _in_turn(before)}
+    after = {
+        key: replace(each, turn=next_turn.get((each.kind, each.subject), 0))
+        for key, each in standing.items()
+        if key not in before
+    }
     begun_again = {(each.kind, each.subject): each.since for each in standing.values()}
     for key, each in before.items():
         if key in standing:
-            if each.beginning_told:
-                after[key] = each if each.ended_at is None else replace(each, ended_at=None)
+            message = each.message if each.beginning_told else standing[key].message
+            after[key] = replace(each, message=message, ended_at=None)
         elif each.ended_at is None:
-            # An end must sort after its own beginning and before the next, though daemons' clocks differ.
             ended_at = min(now, begun_again.get((each.kind, each.subject), now))
             after[key] = replace(each, ended_at=max(each.since, ended_at))
         else:
@@ -133,11 +139,16 @@ def _without_oldest_missed(noticed: dict[str, _Noticed]) -> dict[str, _Noticed]:
 
 
 def _changes(noticed: Mapping[str, _Noticed]) -> list[AlertChange]:
-    changes = []
-    for key, each in noticed.items():
-        alert = each.kind, each.subject, each.since, each.message
-        if not each.beginning_told:
-            changes.append(AlertChange(key, False, each.since, *alert))
-        if each.ended_at is not None:
-            changes.append(AlertChange(key, True, each.ended_at, *alert))
-    return sorted(changes, key=lambda each: (each.at, each.since, each.has_ended, each.kind, each.subject))
+    changes, latest = [], dict[tuple[str, str], Instant]()
+    for key, each in _in_turn(noticed):
+        topic = each.kind, each.subject
+        for has_ended, at in ((False, None if each.beginning_told else each.since), (True, each.ended_at)):
+            if at is not None:
+                # No change is dated before the one that it follows, or the last word on an alert could be wrong.
+                latest[topic] = max(at, latest.get(topic, at))
+                changes.append(AlertChange(key, has_ended, latest[topic], *topic, each.since, each.message))
+    return sorted(changes, key=lambda each: (each.at, each.kind, each.subject))
+
+
+def _in_turn(noticed: Mapping[str, _Noticed]) -> list[tuple[str, _Noticed]]:
+    return sorted(noticed.items(), key=lambda item: item[1].turn)

@@ -1,6 +1,6 @@
 """What each kind of alert is called, and what its reader should do."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 
@@ -50,6 +50,10 @@ ALERT_WORDING = {
 def wording_of(kind: str) -> AlertWording:
     """A connector's kind that is not listed goes by its own name."""
     return ALERT_WORDING.get(kind) or AlertWording(kind.replace("_", " ").capitalize(), _DOCTOR)
+
+
+def counts_in_words(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{wording_of(kind).title} ({counts[kind]:,})" for kind in by_urgency(counts)) or "none"
 
 
 def by_urgency(kinds: Iterable[str]) -> list[str]:

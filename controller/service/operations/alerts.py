@@ -225,6 +225,12 @@ def settle(
         log.info("alert %s on %r is over", kind, subject, extra={"alert": kind, "subject": subject})
 
 
+def subjects_of(service: Service, kind: str) -> set[str]:
+    """Return what the alerts of a kind are on, so that a job which starts afresh does not end them unchecked."""
+    with service.database.snapshot() as connection:
+        return set(connection.scalars(select(t.alerts.c.subject).where(t.alerts.c.kind == kind)))
+
+
 def current(service: Service, limit: int = 1000, kinds: Collection[str] | None = None) -> list[Alert]:
     """Return the current alerts, of every kind or of those given, oldest first."""
     column = t.alerts.c

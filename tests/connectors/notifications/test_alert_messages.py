@@ -1,10 +1,13 @@
+from random import Random
+
 import pytest
 
 from controller.connectors.notifications import notifier, sending
 from controller.connectors.notifications.connector import CONNECTOR
-from controller.errors import Unavailable
+from controller.errors import BookctlError, Unavailable
 from controller.store.queries import leases
 from tests.connectors.notifications.receivers import PASSWORD
+from tests.support import fixed
 
 NIGHT = "double:2027-08-14"
 
@@ -190,3 +193,44 @@ def test_users_text_stays_text(rig, mailbox, chat):
     assert name in text.replace("\u200b", "")
     assert not any(markup in text + chat.titles[0] for markup in ("@everyone", "<!here>", "[a](b)"))
     assert r"\<b\>x" in markdown
+
+
+def test_an_end_says_what_is_still_in_force_and_whether_the_date_merely_went_off_sale(rig, chat, ctl, clock):
+    ctl.load(fixed([5], resource="tonight", departs_at="2027-01-01T09:00"))
+    ctl.load(fixed([5], resource="mended", departs_at="2027-02-01T09:00"))
+    daemon = rig(chat.url)
+    daemon.stand("tonight", "mended", NIGHT)
+    daemon.run(3, step=3)
+    clock.advance(days=1)
+    daemon.stand(NIGHT)
+    daemon.run(6, step=3)
+    _, mended, tonight, _, last = chat.posts[1]["message"].splitlines()
+    assert ("no longer on sale" in mended, "no longer on sale" in tonight) == (False, True)
+    assert last == "Still in force: Oversold (1)."
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_last_word_on_a_flapping_alert_is_true_though_clocks_and_the_server_falter(
+    rig, chat, clock, seed
+):
+    daemon, random = rig(chat.url), Random(seed)
+    for stands in (True, False, True):
+        for _ in range(8):
+            chat.status = random.choice([200, 500])
+            clock.advance(seconds=random.choice([-400, 0, 5]))
+            daemon.stand(*random.choice([[], [NIGHT]]))
+            daemon.run(100, step=100)
+        chat.status = 200
+        daemon.stand(*[NIGHT] * stands)
+        daemon.run(4500, step=1500)
+        assert chat.posts[-1]["type"] == ("warning" if stands else "success")
+
+
+def test_a_daemon_that_is_stopping_does_not_wait_long_for_a_hung_server(rig, chat, clock, monkeypatch):
+    monkeypatch.setattr(sending, "_SECONDS_WHEN_STOPPING", 0.1)
+    daemon = rig(chat.url)
+    chat.is_awake.clear()
+    daemon.stand(NIGHT)
+    clock.advance(seconds=3)
+    with pytest.raises(BookctlError, match=r"no answer came in 0\.1 s"):
+        daemon.jobs[0].begin(daemon.service, lambda: True)()

@@ -88,3 +88,30 @@ def test_apprise_is_not_imported_until_it_is_used(monkeypatch):
         "controller.jobs.jobs(s.load_settings()); controller.Controller(); print('apprise' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "False\n"
+
+
+def test_only_the_password_is_left_out_of_a_destinations_name():
+    def name(url):
+        return destinations(load_settings(alerts={"notify": [url]}))[0].name
+
+    url = "mailtos://desk:secret@inn.example:587?from=desk@inn.example&to=owner@inn.example"
+    assert name(url) == name(url.replace("secret", "an@ther"))
+    for start in (url, url.replace("desk:secret@", "")):
+        assert name(start) != name(start.replace("owner", "porter"))
+        assert name(start) != name(start.replace("587", "25"))
+
+
+@pytest.mark.parametrize(
+    ("more", "is_valid"),
+    [
+        (",porter.inn.example", False),
+        (",porter@", False),
+        ("&bcc=a@inn.example,porter", False),
+        (",%20The%20Porter%20<porter+night@inn.example>,", True),
+    ],
+)
+def test_a_mistyped_address_among_good_ones_is_refused(monkeypatch, mailbox, more, is_valid):
+    monkeypatch.setenv(VARIABLE, mailbox.url() + more)
+    (result,) = bookctl_json("notify", "test", code=0 if is_valid else 1)["destinations"]
+    assert len(mailbox.mails) == (2 if is_valid else 0)
+    assert is_valid or "one of its recipients is not valid" in result["problem"]

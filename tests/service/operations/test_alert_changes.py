@@ -72,3 +72,23 @@ def test_a_listener_that_was_away_learns_of_the_latest_alerts_that_came_and_went
         ("ended", "C"),
         ("began", "D"),
     ]
+
+
+def test_an_alert_that_begins_again_on_a_slower_clock_is_told_last(service):
+    for now, standing in (
+        (100, {"R": "first"}),
+        (200, {}),
+        (150, {"R": "second"}),
+        (160, {}),
+        (50, {"R": "third"}),
+    ):
+        service.clock = lambda now=now: now
+        stand(service, **standing)
+        AlertListener(service, "mail").untold()
+    assert [(stage, message) for stage, _, message in tell(service)] == [
+        ("began", "first"),
+        ("ended", "first"),
+        ("began", "second"),
+        ("ended", "second"),
+        ("began", "third"),
+    ]
