@@ -38,6 +38,13 @@ ALERT_WORDING = {
     "notify": AlertWording(
         "Notifications failing", "Check that entry of the settings, and try it with `bookctl notify test`."
     ),
+    "rates_file": AlertWording("No rates file can be made", f"Your channel manager has old rates. {_DOCTOR}"),
+    "rates_left_out": AlertWording(
+        "Left out of the rates file", "Your channel manager gets no rates for these. Correct the template."
+    ),
+    "rates_waiting": AlertWording(
+        "Rates waiting for upload", "Download the changes from the Rates page, and upload them."
+    ),
     "old_history": AlertWording("The last import is old", "Import a newer export."),
     "ceiling": AlertWording(
         "At the overbooking ceiling", "If you are willing to overbook further, set a higher max_overbooking."
