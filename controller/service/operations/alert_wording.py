@@ -20,17 +20,33 @@ ALERT_WORDING = {
     ),
     "stranded": AlertWording("Withdrawn but booked", "Move or cancel the bookings."),
     "feed": AlertWording("Feed failing", f"Your sales may not be counted until this is mended. {_DOCTOR}"),
+    "pretix": AlertWording("pretix failing", f"The shop is selling to old limits and prices. {_DOCTOR}"),
+    "pretix_event": AlertWording(
+        "pretix event failing", f"It is selling to old limits and prices. {_DOCTOR}"
+    ),
     "writeback": AlertWording("Write-back failing", f"Your system is selling to old limits. {_DOCTOR}"),
     "rates_writeback": AlertWording("Write-back of rates failing", f"Your system has old rates. {_DOCTOR}"),
+    "webhook": AlertWording("Webhook failing", "Mend the receiver, and try it with `bookctl webhook test`."),
+    "webhook_dropped": AlertWording(
+        "Webhook events dropped", "Take the missing bookings from `bookctl history` or the archive file."
+    ),
     "past_limit": AlertWording("Sold past a limit", "Check that your reservation system obeys the limits."),
     "drift": AlertWording(
         "Drift", "Run `bookctl feed reconcile`, and look for rows that were deleted or edited."
     ),
+    "pretix_drift": AlertWording("Drift in pretix", "Compare that date's orders in the shop with its quota."),
     "set_aside": AlertWording(
         "Rows set aside", "Correct the rows, or give them up with `bookctl feed dismiss`."
     ),
     "not_written": AlertWording("Not written back", _LOCKED),
     "rate_not_written": AlertWording("Rate not written back", _LOCKED),
+    "pretix_not_written": AlertWording(
+        "Not written to pretix", "Check that the token may change the event's quotas and prices."
+    ),
+    "pretix_left_alone": AlertWording("Left alone in pretix", "Run `bookctl pretix status`, which says why."),
+    "rates_file": AlertWording("Rates file failing", "Correct the template."),
+    "rates_left_out": AlertWording("Left out of the rates file", "Correct the template for that series."),
+    "rates_waiting": AlertWording("Rates waiting for upload", "Make a rates file, and upload it."),
     "stale_limits": AlertWording(
         "Stale limits",
         "The last limits still apply. Run `bookctl reoptimize --due`, and mend what it reports.",

@@ -7,6 +7,9 @@ import pytest
 
 from controller import Controller, InvalidInput, doctor
 from controller.connectors.notifications.destinations import destinations
+from controller.jobs import jobs
+from controller.service.operations.alert_wording import ALERT_WORDING
+from controller.service.operations.alerts import KINDS
 from controller.settings import load_settings
 from tests.connectors.notifications.receivers import PASSWORD, TOKEN
 from tests.servers import free_port
@@ -115,3 +118,9 @@ def test_a_mistyped_address_among_good_ones_is_refused(monkeypatch, mailbox, mor
     (result,) = bookctl_json("notify", "test", code=0 if is_valid else 1)["destinations"]
     assert len(mailbox.mails) == (2 if is_valid else 0)
     assert is_valid or "one of its recipients is not valid" in result["problem"]
+
+
+def test_every_kind_of_alert_has_a_title_and_advice():
+    """A kind with none would be listed last, below alerts that matter less."""
+    kinds = {kind for job in jobs(load_settings()) for kind in job.alert_kinds}.union(KINDS)
+    assert kinds == ALERT_WORDING.keys()
