@@ -8,9 +8,15 @@ from sqlalchemy import Connection
 
 from controller.connectors.pretix import records
 from controller.connectors.pretix.records import DETACHED, TIMES, WRITING_UNTIL
-from controller.connectors.pretix.shop import Shop
-from controller.connectors.pretix.shop_api import TIMEOUT_SECONDS, Interrupted, NoReply, ShopApi, ShopRefusal
-from controller.connectors.pretix.shop_writer import DateControls, ShopWriter
+from controller.connectors.pretix.shop.api import (
+    TIMEOUT_SECONDS,
+    NoReply,
+    PollInterrupted,
+    ShopApi,
+    ShopRefusal,
+)
+from controller.connectors.pretix.shop.event import Shop
+from controller.connectors.pretix.shop.writer import DateControls, ShopWriter
 from controller.errors import BookctlError, InvalidInput
 from controller.inventory.model.units import SECOND, to_instant, to_iso
 from controller.schemas.responses.pretix import PretixDetachment, PretixEvent, PretixStatus
@@ -31,7 +37,7 @@ def announced_write(service: Service, method: str) -> Iterator[None]:
         times, now = TIMES.get(connection, [DETACHED, WRITING_UNTIL]), service.clock()
         is_in_doubt = now < times.get(WRITING_UNTIL, 0) <= now + 2 * TIMEOUT_SECONDS * SECOND
         if DETACHED in times or (is_in_doubt and method == "POST"):
-            raise Interrupted("the shop is detached, or an earlier write may be under way")
+            raise PollInterrupted("the shop is detached, or an earlier write may be under way")
         if not is_in_doubt:
             TIMES.put(connection, {WRITING_UNTIL: now + TIMEOUT_SECONDS * SECOND})
         return not is_in_doubt
@@ -58,15 +64,14 @@ def status(service: Service) -> PretixStatus:
             links = sorted(
                 records.date_links(slug).in_order(connection), key=lambda each: each.value.starts_at
             )
+            since = state.orders_since
             coming = [each for each in links if each.value.starts_at > now]
             events.append(
                 {
                     "event": slug,
                     "followed": slug in settings.pretix.events,
                     "imported": state.is_imported,
-                    "orders_read_to": to_iso(to_instant(state.orders_since.replace(microsecond=0)))
-                    if state.orders_since
-                    else None,
+                    "orders_read_to": to_iso(to_instant(since.replace(microsecond=0))) if since else None,
                     "past_dates": len(links) - len(coming),
                     "dates": [
                         {"resource": each.value.resource, "subevent": int(each.id) or None}

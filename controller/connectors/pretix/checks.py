@@ -6,10 +6,9 @@ from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
 
 from controller.connectors.pretix.alert_kinds import some_of
-from controller.connectors.pretix.catalogue import date_label
-from controller.connectors.pretix.date_layout import house_of
-from controller.connectors.pretix.shop import Shop
-from controller.connectors.pretix.shop_api import ShopApi, ShopRefusal
+from controller.connectors.pretix.shop.api import ShopApi, ShopRefusal
+from controller.connectors.pretix.shop.event import Shop
+from controller.connectors.pretix.shop.main_quota import main_quota_of
 from controller.errors import BookctlError
 from controller.service.operations.findings import Findings, error, ok, refusal, warning
 from controller.settings import Settings
@@ -34,11 +33,11 @@ def _event(settings: Settings, api: ShopApi, slug: str) -> Findings:
     now = datetime.now(UTC)
     shop = Shop.read(api, slug, now)
     next(api.orders(slug, now))
-    houses = {key: house_of(shop, key, {}) for key, each in shop.dates.items() if each.date_from > now}
-    usable = sum(each.obstacle is None for each in houses.values())
+    mains = {key: main_quota_of(shop, key, {}) for key, each in shop.dates.items() if each.date_from > now}
+    usable = sum(each.obstacle is None for each in mains.values())
     yield ok(
         slug,
-        f"its orders can be read, and {usable} of {count_of(len(houses), 'date')} to come can be controlled",
+        f"its orders can be read, and {usable} of {count_of(len(mains), 'date')} to come can be controlled",
     )
     if not settings.shadow:
         needed = {"quotas": "products and quotas"} | (
@@ -50,9 +49,9 @@ def _event(settings: Settings, api: ShopApi, slug: str) -> Findings:
                     slug, f"the token may not change {what}", "allow its team to, or set shadow = true"
                 )
     left_alone = defaultdict(list)
-    for key, house in houses.items():
-        for why in [house.obstacle] if house.obstacle else house.notes:
-            left_alone[why].append(date_label(shop, key))
+    for key, main in mains.items():
+        for why in [main.obstacle] if main.obstacle else main.notes:
+            left_alone[why].append(shop.label(key))
     for why, dates in left_alone.items():
         yield warning(slug, f"left alone on {some_of(sorted(dates))}: {why}", "see docs/pretix.md")
     zone = shop.event.timezone

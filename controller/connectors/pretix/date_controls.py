@@ -7,10 +7,11 @@ from babel.numbers import get_currency_precision
 from msgspec.structs import replace
 from sqlalchemy import Connection
 
-from controller.connectors.pretix.catalogue import SHOP_WITHDRAWALS, Catalogue
+from controller.connectors.pretix.catalogue import Catalogue
+from controller.connectors.pretix.definitions import SHOP_WITHDRAWALS
 from controller.connectors.pretix.quota_sizes import wanted_quotas
 from controller.connectors.pretix.records import BOOKING_PREFIX
-from controller.connectors.pretix.shop_writer import DateControls
+from controller.connectors.pretix.shop.writer import DateControls
 from controller.inventory.controls import offers
 from controller.inventory.model.resource import Resource
 from controller.inventory.model.units import Instant, to_datetime, to_decimal
@@ -18,7 +19,7 @@ from controller.store.queries import inventory
 from controller.store.queries.journal import booking_ids_on
 
 
-class Books:
+class ShopBooks:
     """One event's resources, seen from the shop."""
 
     def __init__(self, catalogue: Catalogue) -> None:
@@ -40,34 +41,34 @@ class Books:
                 if is_held and (count := each.units_by_resource().get(resource.id)):
                     units[each.class_on(each.resources.index(resource.id))] += count
             known = self._sold_here[resource.id] = sales, units
-        names = (self._catalogue.state.classes[each] for each in self._catalogue.houses[key].tickets)
+        names = (self._catalogue.state.classes[each] for each in self._catalogue.mains[key].tickets)
         return {name: max(0, sales.named(name) - known[1][name]) for name in names}
 
     def controls(
         self, connection: Connection, key: int, resource: Resource | None, now: Instant
     ) -> DateControls:
         """A date that has begun, or that cannot be modelled, gets none."""
-        catalogue, house = self._catalogue, self._catalogue.houses[key]
-        if resource is None or resource.has_departed(now) or house.obstacle or key in catalogue.unusable:
+        catalogue, main = self._catalogue, self._catalogue.mains[key]
+        if resource is None or resource.has_departed(now) or main.obstacle or key in catalogue.unusable:
             return DateControls()
         resource = resource.at(now)
         if resource.definition.withdrawn in SHOP_WITHDRAWALS:
             # The limits must be in place at the moment when the organiser activates the date.
             resource = replace(resource, definition=replace(resource.definition, withdrawn=None))
-        tickets = {catalogue.state.classes[each]: each for each in house.tickets}
+        tickets = {catalogue.state.classes[each]: each for each in main.tickets}
         ends = {name: catalogue.shop.sells_until(key, each) for name, each in tickets.items()}
         quotas = wanted_quotas(
             resource,
             now,
             self.shop_sold(connection, key, resource),
-            unlimited=[name for name, each in tickets.items() if each in house.unlimited],
+            unlimited=[name for name, each in tickets.items() if each in main.unlimited],
             off_sale=[name for name, end in ends.items() if end is None or end <= to_datetime(now)],
         )
         step = Decimal(10) ** -min(get_currency_precision(catalogue.shop.event.currency), 2)
         prices = {
             tickets[own.name]: to_decimal(rate.price).quantize(step, ROUND_HALF_UP)
             for own in resource.definition.classes
-            if ends.get(own.name) and tickets[own.name] not in house.unpriced
+            if ends.get(own.name) and tickets[own.name] not in main.unpriced
             if (rate := offers.rate_of(resource, own, now))
         }
         by_name = {

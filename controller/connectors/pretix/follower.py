@@ -17,12 +17,13 @@ from controller.connectors.pretix.alert_kinds import (
     some_of,
 )
 from controller.connectors.pretix.attachment import announced_write
-from controller.connectors.pretix.catalogue import NOT_LEARNED, Catalogue
-from controller.connectors.pretix.date_controls import Books
-from controller.connectors.pretix.documents import QuotaCounts
+from controller.connectors.pretix.catalogue import Catalogue
+from controller.connectors.pretix.date_controls import ShopBooks
+from controller.connectors.pretix.definitions import NOT_LEARNED, define_dates
 from controller.connectors.pretix.orders import OrderReader
-from controller.connectors.pretix.shop_api import Interrupted, ShopApi, ShopRefusal
-from controller.connectors.pretix.shop_writer import ShopChanged, ShopWriter
+from controller.connectors.pretix.reconciliation import QuotaReconciler
+from controller.connectors.pretix.shop.api import PollInterrupted, ShopApi, ShopRefusal
+from controller.connectors.pretix.shop.writer import ShopChanged, ShopWriter
 from controller.errors import InvalidInput, Unavailable
 from controller.service.core import Service
 from controller.service.forecasts import forecast_refresh
@@ -45,20 +46,24 @@ class EventFollower:
         self._events = len(service.settings.pretix.events)
         self._catalogue = catalogue = Catalogue(service, api, slug)
         self._orders = OrderReader(service, api, catalogue, lambda: self._read_shop(with_past=True))
-        self._books = Books(catalogue)
+        self._books = ShopBooks(catalogue)
+        self.reconciler = QuotaReconciler(service, api, catalogue, self._orders, self._books)
         self._polls, self._read_due, self._has_read = 0, 0, False
         self._orders_read_at = 0.0
         self._may_learn = False
         self._written_at: dict[int, int] = {}
-        self._checked_at: dict[int, int] = {}
-        """The poll at which each date was last written, and last reconciled."""
+        """The poll at which each date was last written."""
         self._refused: dict[int, str] = {}
-        self.drift: dict[str, str] = {}
+        self._may_write = True
 
     def follow(self) -> bool:
         """Bring the books up to date, and return whether they are."""
         catalogue = self._catalogue
         self._polls += 1
+        with self._service.database.snapshot() as connection:
+            may_write = not self._service.settings.shadow and not records.is_detached(connection)
+        if may_write != self._may_write:  # `detach` changes the shop behind our back.
+            self._may_write, self._read_due, self._refused = may_write, 0, {}
         if self._polls >= self._read_due:
             self._read_shop(with_past=not self._has_read)
         if not self._catch_up():
@@ -70,27 +75,23 @@ class EventFollower:
             self._orders.reread(key)
             catalogue.save({key: replace(catalogue.links[key], must_reread=False)})
         # A date opens only after its orders, which wait for it, so it is never on sale without them.
-        catalogue.define(create=True)
+        define_dates(self._service, catalogue, create=True)
         return True
 
     def control(self) -> bool:
         """Reconcile and write. It follows a `follow` that caught up, and returns whether the shop is up to date."""
         self._learn()
         if (self._polls - 1) % self._events == 0:
-            self._reconcile()
-        with self._service.database.snapshot() as connection:
-            may_write = not self._service.settings.shadow and not records.is_detached(connection)
-        if not may_write:
-            self._refused.clear()
+            self.reconciler.check_next()
         try:
-            is_written = not may_write or self._write()
+            is_written = not self._may_write or self._write()
         finally:
             self._note_what_is_left_alone()
         return is_written and not any(link.must_reread for link in self._catalogue.links.values())
 
     def standing_alerts(self) -> Iterator[tuple[tuple[str, str], str]]:
         catalogue = self._catalogue
-        yield from (((DRIFT, resource), message) for resource, message in self.drift.items())
+        yield from (((DRIFT, resource), message) for resource, message in self.reconciler.drift.items())
         if self._refused:
             dates = some_of([catalogue.label(key) for key in self._refused])
             yield (
@@ -111,12 +112,10 @@ class EventFollower:
 
     def _read_shop(self, *, with_past: bool) -> None:
         """pretix cannot say whether quotas have changed, so a large shop is read less often than a small one."""
-        before = self._api.requests
         self._catalogue.read(with_past=with_past)
-        self._read_due = self._polls + (self._api.requests - before) * self._events // _READING_THE_SHOP
+        self._read_due = self._polls + self._catalogue.reading_cost * self._events // _READING_THE_SHOP
         self._has_read = self._may_learn = True
-        self._refused = {key: why for key, why in self._refused.items() if key in self._catalogue.shop.dates}
-        self._catalogue.define(create=False)
+        define_dates(self._service, self._catalogue, create=False)
 
     def _catch_up(self) -> bool:
         caught_up = self._orders.catch_up()
@@ -134,61 +133,15 @@ class EventFollower:
             with suppress(InvalidInput):  # The forecast job reports a series that cannot be refreshed.
                 forecast_refresh.refresh(self._service, self.slug)
 
-    def _reconcile(self) -> None:
-        """Compare the date that has waited longest with pretix's count, and read its orders again if they differ."""
-        catalogue, now = self._catalogue, self._service.clock()
-        links = {
-            key: catalogue.links[key] for key, house in catalogue.houses.items() if house.capacity is not None
-        }
-        coming = {key: link.resource for key, link in links.items() if link.resource and link.starts_at > now}
-        self.drift = {name: message for name, message in self.drift.items() if name in coming.values()}
-        if not coming:
-            return
-        key = min(coming, key=lambda key: (self._checked_at.get(key, 0), links[key].starts_at))
-        self._checked_at[key] = self._polls
-        # Sales go on meanwhile, so only a count that is the same before and after reading the orders is trusted.
-        theirs = self._shop_count(key)
-        for read in (self._catch_up, lambda: self._orders.reread(key)):
-            if theirs is None or theirs == self._our_count(key):
-                break
-            read()
-            if theirs != self._shop_count(key):
-                return
-        if theirs is None or (ours := self._our_count(key)) in (theirs, None):
-            self.drift.pop(coming[key], None)
-        else:
-            self.drift[coming[key]] = (
-                f"pretix counts {theirs} tickets, and its orders give the controller {ours}"
-            )
-
-    def _shop_count(self, key: int) -> int | None:
-        """None if the quota has gone."""
-        house = self._catalogue.houses.get(key)
-        if house is None or house.quota is None:
-            return None
-        try:
-            counts = self._api.get(f"{self.slug}/quotas/{house.quota.id}/availability/", QuotaCounts)
-        except ShopRefusal as refusal:
-            if not refusal.is_missing:
-                raise
-            self._read_due = 0
-            return None
-        return counts.paid_orders + counts.pending_orders
-
-    def _our_count(self, key: int) -> int | None:
-        with self._service.database.snapshot() as connection:
-            if (resource := self._catalogue.resources(connection, [key]).get(key)) is None:
-                return None
-            return sum(self._books.shop_sold(connection, key, resource.at(self._service.clock())).values())
-
     def _write(self) -> bool:
+        if time.monotonic() - self._orders_read_at > _FRESH_SECONDS / 2 and not self._catch_up():
+            return False
         catalogue, now = self._catalogue, self._service.clock()
         writer = ShopWriter(self._service, self._api, catalogue.shop, self._permit)
         with self._service.database.snapshot() as connection:
             resources = catalogue.resources(connection)
             wanted = {
-                key: self._books.controls(connection, key, resources.get(key), now)
-                for key in catalogue.houses
+                key: self._books.controls(connection, key, resources.get(key), now) for key in catalogue.mains
             }
         due = [key for key, controls in wanted.items() if writer.differs(key, controls)]
         self._refused = {key: why for key, why in self._refused.items() if key in due}
@@ -215,7 +168,7 @@ class EventFollower:
     @contextmanager
     def _permit(self, method: str) -> Iterator[None]:
         if time.monotonic() - self._orders_read_at > _FRESH_SECONDS:
-            raise Interrupted("the orders must be read again first")
+            raise PollInterrupted("the orders must be read again first")
         with announced_write(self._service, method):
             yield
 
@@ -223,19 +176,17 @@ class EventFollower:
         catalogue, now = self._catalogue, self._service.clock()
         return {
             key: why
-            for key, house in catalogue.houses.items()
+            for key, main in catalogue.mains.items()
             if catalogue.links[key].starts_at > now and catalogue.shop.dates[key].active
-            if (why := house.obstacle or catalogue.unusable.get(key))
+            if (why := main.obstacle or catalogue.unusable.get(key))
         }
 
     def _note_what_is_left_alone(self) -> None:
         catalogue, now = self._catalogue, self._service.clock()
         obstacles, found = self._obstacles(), defaultdict(list)
-        for key, house in sorted(
-            catalogue.houses.items(), key=lambda each: catalogue.links[each[0]].starts_at
-        ):
+        for key, main in sorted(catalogue.mains.items(), key=lambda each: catalogue.links[each[0]].starts_at):
             if catalogue.links[key].starts_at > now:
-                for why in [obstacles[key]] if key in obstacles else house.notes:
+                for why in [obstacles[key]] if key in obstacles else main.notes:
                     found[why].append(catalogue.label(key))
         catalogue.state.left_alone = dict(found)
         catalogue.state.quotas = sum(each.is_ours for own in catalogue.shop.quotas.values() for each in own)
@@ -253,7 +204,7 @@ class ShopFollower:
         ]
         standing = alerts.current(service, kinds=[DRIFT])
         for event in self._events:
-            event.drift = {
+            event.reconciler.drift = {
                 a["subject"]: a["message"] for a in standing if a["subject"].startswith(f"{event.slug}:")
             }
 
@@ -264,7 +215,7 @@ class ShopFollower:
         except BaseException as failure:
             if isinstance(failure, Unavailable):
                 # The next attempt reads the whole shop again, and must not do so every few seconds.
-                with suppress(Interrupted):
+                with suppress(PollInterrupted):
                     self._api.wait(
                         min((self._api.requests - before - 1) * _REST_FOR_A_REQUEST, _LONGEST_REST)
                     )
@@ -279,7 +230,7 @@ class ShopFollower:
                 return step()
             except (ShopRefusal, InvalidInput) as failure:
                 failures[event.slug] = failure
-            except Interrupted:
+            except PollInterrupted:
                 pass
             return False
 

@@ -5,9 +5,10 @@ from collections.abc import Callable
 from datetime import datetime, timedelta
 
 from controller.connectors.pretix.catalogue import Catalogue
-from controller.connectors.pretix.documents import Order, Position
+from controller.connectors.pretix.definitions import define_dates
 from controller.connectors.pretix.records import BOOKING_PREFIX, DateLink
-from controller.connectors.pretix.shop_api import ShopApi
+from controller.connectors.pretix.shop.api import ShopApi
+from controller.connectors.pretix.shop.documents import Order, OrderPosition
 from controller.errors import InvalidInput
 from controller.inventory.commands import Cancel, RecordFact
 from controller.inventory.model.booking import Book, Booking
@@ -34,6 +35,7 @@ class OrderReader:
     ) -> None:
         """`read_shop` is called when an order names a date or a ticket that the catalogue lacks."""
         self._service, self._api, self._catalogue, self._read_shop = service, api, catalogue, read_shop
+        self._looked_for: set[tuple[int | None, str]] = set()
 
     def catch_up(self) -> bool:
         """Apply the orders that have changed, and return whether that was all of them."""
@@ -73,10 +75,14 @@ class OrderReader:
         positions = {_booking_id(each): (order, each) for order in orders for each in order.positions}
         if not positions:
             return
-        if not all(catalogue.knows(each) for _, each in positions.values()):
+        unknown = {
+            (each.subevent, each.ticket) for _, each in positions.values() if not catalogue.knows(each)
+        }
+        if unknown - self._looked_for:
             self._read_shop()
+            self._looked_for |= unknown
         if catalogue.add_retired(each for order, each in positions.values() if order.holds(each)):
-            catalogue.define(create=False)
+            define_dates(self._service, catalogue, create=False)
         with self._service.database.snapshot() as connection:
             booked = inventory.bookings(connection, positions)
             stored = feed_history.of_bookings(connection, [catalogue.slug], positions)
@@ -127,7 +133,7 @@ class OrderReader:
         if solved_without:
             reoptimization.reoptimize(self._service, sorted(solved_without))
 
-    def _fact(self, order: Order, position: Position, resource: str) -> RecordFact:
+    def _fact(self, order: Order, position: OrderPosition, resource: str) -> RecordFact:
         request = Book(
             _booking_id(position),
             (resource,),
@@ -143,7 +149,7 @@ class OrderReader:
         )
 
     def _reservation(
-        self, order: Order, position: Position, link: DateLink, old: Reservation | None
+        self, order: Order, position: OrderPosition, link: DateLink, old: Reservation | None
     ) -> Reservation:
         booked_at = min(old.booked_at if old else to_instant(order.placed_at), link.starts_at)
         left_at = None
@@ -156,7 +162,7 @@ class OrderReader:
         )  # fmt: skip
 
 
-def _booking_id(position: Position) -> str:
+def _booking_id(position: OrderPosition) -> str:
     return f"{BOOKING_PREFIX}{position.id}"
 
 

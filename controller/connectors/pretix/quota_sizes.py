@@ -11,7 +11,7 @@ hold made here or under theft the sales of dearer classes, come off its size.
 from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
-from controller.connectors.pretix.documents import QUOTA_PREFIX
+from controller.connectors.pretix.shop.documents import QUOTA_PREFIX
 from controller.inventory.controls import availability
 from controller.inventory.controls.class_status import class_statuses
 from controller.inventory.model.resource import Resource
@@ -53,10 +53,10 @@ def wanted_quotas(
     if (whole := quota(shop_sold, definition.capacity - resource.sold)).size < definition.capacity:
         wanted["all tickets"] = whole
     for title, classes, room in _nests(resource, now, {row.fare_class.name: row.available for row in rows}):
-        if members := limited.intersection(classes):
-            nest = quota(members, room)
-            if nest.size < whole.size or definition.names[0] not in classes:
-                wanted[title] = nest
+        # The organiser's quota already keeps the dearest class within what is left.
+        is_implied = definition.names[0] in classes and room >= definition.capacity - resource.sold
+        if (members := limited.intersection(classes)) and not is_implied:
+            wanted[title] = quota(members, room)
     closed = {
         name
         for row in rows

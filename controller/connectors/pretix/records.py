@@ -17,8 +17,8 @@ class EventState(Struct, omit_defaults=True):
     organizer: str
     classes: dict[str, str] = {}
     """Each ticket's class. It outlasts a renaming, since history and overrides refer to it."""
-    series_classes: list[str] = []
-    """The classes that the series has been given, so that one which its owner takes out is not put back."""
+    series_fares: dict[str, Money] = {}
+    """The fare that the series was last given for each class. It is given again only if the shop changes it."""
     orders_since: datetime | None = None
     """Every change to an order before this time, by pretix's clock, has been applied."""
     is_imported: bool = False
@@ -43,6 +43,8 @@ class DateLink(Struct, frozen=True, omit_defaults=True):
     """Whether orders that have been read would now count differently."""
     given: dict[str, tuple[Money, float]] = {}
     """The fare and `advance_days` that each class was last given. Each is given again only if the shop changes it."""
+    copied: dict[str, Decimal] = {}
+    """The prices that it came with, and that may be ours because the organiser copied a date."""
 
 
 class PriceNote(Struct, frozen=True):

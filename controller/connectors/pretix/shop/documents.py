@@ -126,7 +126,7 @@ class QuotaCounts(Struct):
     pending_orders: int
 
 
-class Position(Struct):
+class OrderPosition(Struct):
     """One ticket of an order. It keeps its id when it is changed, moved or split off into another order."""
 
     id: int
@@ -146,18 +146,18 @@ class Order(Struct, rename={"placed_at": "datetime"}):
     """Pending, paid, expired or cancelled."""
     placed_at: datetime
     last_modified: datetime
-    positions: list[Position]
+    positions: list[OrderPosition]
     testmode: bool = False
     expires: datetime | None = None
     cancellation_date: datetime | None = None
 
-    def holds(self, position: Position) -> bool:
+    def holds(self, position: OrderPosition) -> bool:
         """Whether pretix counts the position against its quotas."""
         return self.status in ("n", "p") and not position.canceled
 
 
 ORDER_FIELDS = [
     *(name for name in Order.__struct_encode_fields__ if name != "positions"),
-    *(f"positions.{name}" for name in Position.__struct_encode_fields__),
+    *(f"positions.{name}" for name in OrderPosition.__struct_encode_fields__),
 ]
 """All that we ask for, so that no name or address is even sent to us."""

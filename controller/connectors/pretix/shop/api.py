@@ -10,7 +10,7 @@ from typing import Any, Self, TypeVar
 import httpx
 import msgspec
 
-from controller.connectors.pretix.documents import ORDER_FIELDS, Order, ShopPage
+from controller.connectors.pretix.shop.documents import ORDER_FIELDS, Order, ShopPage
 from controller.errors import BookctlError, Unavailable
 from controller.settings import PretixSettings
 
@@ -44,7 +44,7 @@ class NoReply(Unavailable):
     """A request may have reached pretix, and may still take effect."""
 
 
-class Interrupted(Unavailable):
+class PollInterrupted(Unavailable):
     """The work must end for now, and can be taken up at the next poll."""
 
 
@@ -142,7 +142,7 @@ class ShopApi:
             if (left := until - time.monotonic()) <= 0:
                 return
             time.sleep(min(left, 0.1))
-        raise Interrupted("the job is stopping")
+        raise PollInterrupted("the job is stopping")
 
     def _send(
         self,

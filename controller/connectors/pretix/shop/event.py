@@ -6,8 +6,11 @@ from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
 from typing import Self
+from zoneinfo import ZoneInfo
 
-from controller.connectors.pretix.documents import (
+from controller.connectors.pretix.records import PriceNote
+from controller.connectors.pretix.shop.api import ShopApi
+from controller.connectors.pretix.shop.documents import (
     Item,
     Quota,
     ShopEvent,
@@ -18,8 +21,6 @@ from controller.connectors.pretix.documents import (
     ids_in,
     ticket_key,
 )
-from controller.connectors.pretix.records import PriceNote
-from controller.connectors.pretix.shop_api import ShopApi
 
 _DATES_IN_A_QUERY = 200
 _LONGEST_NAME = 100
@@ -77,6 +78,12 @@ class Shop:
             for key, (item, variation) in self.tickets.items()
             if (variation.id in quota.variations if variation else item.id in quota.items)
         )
+
+    def local_start(self, date: int) -> datetime:
+        return self.dates[date].date_from.astimezone(ZoneInfo(self.event.timezone))
+
+    def label(self, date: int) -> str:
+        return f"{self.local_start(date):%Y-%m-%d %H:%M}"
 
     def admits(self, ticket: str) -> bool:
         return ticket in self.tickets and self.tickets[ticket][0].admission

@@ -4,14 +4,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 
-from controller.connectors.pretix.documents import Quota
 from controller.connectors.pretix.records import PriceNote
-from controller.connectors.pretix.shop import Shop, plain
+from controller.connectors.pretix.shop.documents import Quota
+from controller.connectors.pretix.shop.event import Shop, plain
 from controller.schemas.values import MAX_CLASSES, MAX_UNITS
 
 
 @dataclass
-class House:
+class MainQuota:
     """A date's main quota, and the tickets that share it."""
 
     quota: Quota | None = None
@@ -29,11 +29,11 @@ class House:
     """What is left alone although the date is controlled."""
 
 
-def house_of(shop: Shop, date: int, notes: Mapping[str, PriceNote]) -> House:
+def main_quota_of(shop: Shop, date: int, notes: Mapping[str, PriceNote]) -> MainQuota:
     """The main quota is the one that lists most admission tickets, and of those the one that binds first."""
     theirs = [(each, shop.tickets_in(each)) for each in shop.quotas[date] if not each.is_ours]
     if not (theirs := [(quota, tickets) for quota, tickets in theirs if tickets]):
-        return House(obstacle="it has no quota of the organiser's with a product in it")
+        return MainQuota(obstacle="it has no quota of the organiser's with a product in it")
     admitting = [each for each in theirs if any(map(shop.admits, each[1]))] or theirs
     _, widest = max(
         admitting,
@@ -48,22 +48,22 @@ def house_of(shop: Shop, date: int, notes: Mapping[str, PriceNote]) -> House:
         (q for q, tickets in theirs if tickets == widest), key=lambda q: (q.size is None, q.size or 0)
     )
     others = [(each, tickets) for each, tickets in theirs if tickets != widest]
-    house = House(quota, None, widest, frozenset().union(*(tickets for _, tickets in others)) - widest)
+    main = MainQuota(quota, None, widest, frozenset().union(*(tickets for _, tickets in others)) - widest)
     if quota.size is None or quota.size > MAX_UNITS:
-        house.obstacle = f"the quota {plain(quota.name)!r} is unlimited"
+        main.obstacle = f"the quota {plain(quota.name)!r} is unlimited"
     elif len(widest) > MAX_CLASSES:
-        house.obstacle = f"the quota {plain(quota.name)!r} has more than {MAX_CLASSES} products"
+        main.obstacle = f"the quota {plain(quota.name)!r} has more than {MAX_CLASSES} products"
     else:
-        house.capacity = quota.size
+        main.capacity = quota.size
         prices = {ticket: shop.going_price(date, ticket, notes.get(ticket)) for ticket in widest}
-        house.obstacle = next(_obstacles(shop, date, quota, prices, others), None)
-        _exempt(shop, house, prices)
-        house.notes += [
+        main.obstacle = next(_obstacles(shop, date, quota, prices, others), None)
+        _exempt(shop, main, prices)
+        main.notes += [
             f"the quota {plain(each.name)!r} is separate from {plain(quota.name)!r}, so its products are not followed"
             for each, tickets in others
             if tickets.isdisjoint(widest) and any(map(shop.admits, tickets))
         ]
-    return house
+    return main
 
 
 def _obstacles(
@@ -89,7 +89,7 @@ def _obstacles(
             yield f"{overlap}, and is not just a cap on its cheapest tickets"
 
 
-def _exempt(shop: Shop, house: House, prices: Mapping[str, Decimal]) -> None:
+def _exempt(shop: Shop, main: MainQuota, prices: Mapping[str, Decimal]) -> None:
     bundled = {each.bundled_item for item in shop.items.values() for each in item.bundles}
     add_ons = {each.addon_category for item in shop.items.values() for each in item.addons}
     for ticket, price in sorted(prices.items()):
@@ -101,14 +101,14 @@ def _exempt(shop: Shop, house: House, prices: Mapping[str, Decimal]) -> None:
             "is an add-on": item.category in add_ons,
         }
         if reason := next((text for text, applies in reasons.items() if applies), None):
-            house.unlimited.add(ticket)
-            house.unpriced.add(ticket)
-            house.notes.append(
+            main.unlimited.add(ticket)
+            main.unpriced.add(ticket)
+            main.notes.append(
                 f"{shop.name_of(ticket)!r} {reason}, so it is counted but gets no limit or price"
             )
         elif shop.has_waiting_list and item.allow_waitinglist and price < max(prices.values()):
             # pretix counts those who wait against every quota of the ticket, so they would block the places kept.
-            house.unlimited.add(ticket)
-            house.notes.append(
+            main.unlimited.add(ticket)
+            main.notes.append(
                 f"{shop.name_of(ticket)!r} has a waiting list, so it is counted but gets no limit"
             )

@@ -10,10 +10,10 @@ from msgspec.structs import replace
 from sqlalchemy import Connection
 
 from controller.connectors.pretix import records
-from controller.connectors.pretix.documents import DateTerms, Item, Quota, Subevent, ids_in
 from controller.connectors.pretix.records import PriceNote
-from controller.connectors.pretix.shop import Shop
-from controller.connectors.pretix.shop_api import ShopApi
+from controller.connectors.pretix.shop.api import ShopApi
+from controller.connectors.pretix.shop.documents import DateTerms, Item, Quota, Subevent, ids_in
+from controller.connectors.pretix.shop.event import Shop
 from controller.service.core import Service
 
 
@@ -152,7 +152,10 @@ class ShopWriter:
             item, variation = shop.tickets[ticket]
             path = f"{shop.slug}/items/{item.id}/" + (f"variations/{variation.id}/" if variation else "")
             self._api.write("PATCH", path, {"default_price": price}, object, self._permit)
-            setattr(variation or item, "default_price", price)  # noqa: B010 - only a variation's is ever None.
+            if variation:
+                variation.default_price = price
+            elif price is not None:
+                item.default_price = price
         self.prices_restored += sum(price == notes[ticket].original for ticket, price in writes.items())
         self.keep_notes(date, self._price_plan(date, wanted)[1])
 
