@@ -76,6 +76,7 @@ class RateMethods(MethodGroup):
         template: str | os.PathLike[str] | None = None,
         changes: bool = False,
         since: int | None = None,
+        preview: bool = False,
         series: str | None = None,
         from_date: date | str | None = None,
         to_date: date | str | None = None,
@@ -87,12 +88,13 @@ class RateMethods(MethodGroup):
             template: The template's file. The default is the setting `rates_file.template`.
             changes: Only what has changed since the last file.
             since: Only what has changed since the file with this number.
+            preview: Write the file only to look at, and do not count it as sent.
             series: Only this series.
             from_date: The first date.
             to_date: The last date, which is included.
 
         Returns:
-            The file, which is None if there was nothing to write, and any series that it leaves out.
+            The file, which is None for a preview or if there was nothing to write, and warnings of what it lacks.
 
         Raises:
             NotFound: There is no such series.
@@ -108,7 +110,8 @@ class RateMethods(MethodGroup):
         """
         given = {"changes": changes, "since": since, "series": series, "from": from_date, "to": to_date}
         request, service = parse(RatesFileRequest, given), self._service
-        return uploads.write(service, uploads.template_of(service, template), request, Path(out))
+        own = uploads.template_of(service, template)
+        return uploads.write(service, own, request, Path(out), is_preview=preview)
 
     def copy_rates_file(
         self,
@@ -138,10 +141,7 @@ class RateMethods(MethodGroup):
             >>> ctl.copy_rates_file("again.csv", template="agent.toml")["name"]
             'agent-0001-all.csv'
         """
-        own = uploads.template_of(self._service, template)
-        file, download = uploads.kept(self._service, own, number)
-        uploads.save(download, own, Path(out))
-        return file
+        return uploads.copy(self._service, uploads.template_of(self._service, template), number, Path(out))
 
     def rates_file_status(
         self, *, template: str | os.PathLike[str] | None = None
@@ -152,7 +152,7 @@ class RateMethods(MethodGroup):
             template: The template's file. The default is the setting `rates_file.template`.
 
         Returns:
-            The count, the files from the newest, and any series that the template leaves out.
+            The count, the files from the newest, and warnings of what a file would lack.
 
         Raises:
             InvalidInput: The template cannot be used.
@@ -161,10 +161,9 @@ class RateMethods(MethodGroup):
             >>> from pathlib import Path
             >>> _ = Path("agent.toml").write_text('columns = { Flight = "series", Day = "date", Fare = "price" }')
             >>> ctl.rates_file_status(template="agent.toml")
-            {'template': 'agent', 'waiting': 1, 'files': [], 'left_out': {}}
+            {'template': 'agent', 'waiting': 1, 'files': [], 'warnings': []}
         """
-        own = uploads.template_of(self._service, template)
-        return uploads.status(self._service, own, selection(None, None, None))
+        return uploads.status(self._service, uploads.template_of(self._service, template))
 
     def proposals(
         self,

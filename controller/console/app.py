@@ -20,6 +20,7 @@ from controller.api.access import ROLES, Access
 from controller.api.guard import UPLOAD_PATH
 from controller.api.problems import status_of
 from controller.console import (
+    channel,
     desk,
     health,
     inventory,
@@ -50,9 +51,10 @@ PAGES: list[tuple[str, str, str | None, Page]] = [
     ("GET", "calendar", "read", overview.heat_map),
     ("GET", "rates", "read", rates.month),
     ("GET", "rates/download", "read", rates.download),
-    ("GET", "rates/file", "read", rates.kept_file),
-    ("POST", "rates/file", "admin", rates.make_file),
-    ("GET", "rates/preview", "read", rates.preview_file),
+    ("GET", "channel", "read", channel.show),
+    ("GET", "channel/file", "read", channel.kept_file),
+    ("POST", "channel/file", "admin", channel.make_file),
+    ("GET", "channel/preview", "read", channel.preview_file),
     ("GET", "rate", "read", rates.show),
     ("GET", "proposals", "read", rates.proposals),
     ("POST", "approve", "admin", rates.approve),

@@ -1,4 +1,4 @@
-"""The calendar of rates, its files, the page of one rate, and the approval of proposals."""
+"""The calendar of rates, the page of one rate, and the approval of proposals."""
 
 import json
 from collections import defaultdict
@@ -7,9 +7,7 @@ from typing import Any
 
 from starlette.responses import Response
 
-from controller.api.routes.rates import attachment
 from controller.api.routes.rates import download as as_download
-from controller.connectors.rates_file import uploads
 from controller.console.overview import month_of
 from controller.console.rendering import local, url
 from controller.console.visit import Visit, go_to
@@ -17,7 +15,7 @@ from controller.errors import InvalidInput
 from controller.schemas import values
 from controller.schemas.fields import checked, parse
 from controller.schemas.requests import SelectionRequest
-from controller.schemas.requests.rates import ApprovalRequest, KeptFileQuery, RatesFileQuery, RatesRequest
+from controller.schemas.requests.rates import ApprovalRequest, RatesRequest
 from controller.service.catalogue import listings, lookups
 from controller.service.rates import approvals, calendar, reasons
 
@@ -47,8 +45,7 @@ def month(visit: Visit) -> Response:
         for rate in reasons.explained_rates(service, selection):
             cells[name, date.fromisoformat(rate["date"])].append(rate)
         waiting += len(approvals.proposals(service, selection))
-    channel = _channel(visit)
-    page = visit.page(
+    return visit.page(
         "rates",
         names=names,
         days=[first + timedelta(days=n) for n in range((last - first).days + 1)],
@@ -58,42 +55,7 @@ def month(visit: Visit) -> Response:
         later=month_of(start, 1) if last < ends else None,
         page=search.page,
         has_more=has_more,
-        channel=channel,
     )
-    if (made := channel.get("made")) and made == channel["files"][0]:
-        # The browser saves the new file and stays on this page, which already counts it as sent.
-        page.headers["Refresh"] = f"0; url={url('rates/file', number=made['number'])}"
-    return page
-
-
-def _channel(visit: Visit) -> dict[str, Any]:
-    """What the page says of the channel manager's file. A fault in the template must not hide the calendar."""
-    service = visit.service
-    if not service.settings.rates_file.template:
-        return {}
-    try:
-        status = uploads.status(service, uploads.template_of(service), parse(SelectionRequest, {}))
-    except InvalidInput as error:
-        return {"problem": str(error)}
-    made = (each for each in status["files"] if str(each["number"]) == visit.fields.get("made"))
-    return {**status, "made": next(made, None)}
-
-
-def make_file(visit: Visit) -> Response:
-    """The form names the last file that its page showed, so a second press holds the changes of the first too."""
-    service = visit.service
-    file = uploads.make(service, uploads.template_of(service), visit.parsed(RatesFileQuery))["file"]
-    return go_to(url("rates", made=file["number"]) if file else url("rates", done="no_changes"))
-
-
-def kept_file(visit: Visit) -> Response:
-    number = visit.parsed(KeptFileQuery).number
-    return attachment(uploads.kept(visit.service, uploads.template_of(visit.service), number)[1])
-
-
-def preview_file(visit: Visit) -> Response:
-    template = uploads.template_of(visit.service)
-    return attachment(uploads.preview(visit.service, template, visit.parsed(RatesFileQuery))[0])
 
 
 def download(visit: Visit) -> Response:

@@ -4,7 +4,7 @@ import csv
 import gzip
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from decimal import Decimal
 from pathlib import Path
 from typing import TextIO
@@ -55,6 +55,14 @@ def _refuse_to_overwrite(path: Path, inputs: Iterable[object]) -> None:
         raise InvalidInput(f"{path}: is also an input, so it is not overwritten")
 
 
+def is_special(path: Path) -> bool:
+    """Whether the path names a folder, a pipe or a device. One that cannot be looked at fails when it is opened."""
+    try:
+        return path.exists() and not path.is_file()
+    except OSError:
+        return False
+
+
 @contextmanager
 def replacing(target: str | os.PathLike[str], inputs: Iterable[object] = ()) -> Iterator[TextIO]:
     """Open a file for writing, so that it appears whole or not at all.
@@ -62,7 +70,7 @@ def replacing(target: str | os.PathLike[str], inputs: Iterable[object] = ()) -> 
     It never replaces a database or one of `inputs`. A name that ends in .gz is gzipped.
     """
     path = Path(target)
-    direct = path.exists() and not path.is_file()  # A pipe or a device cannot be replaced.
+    direct = is_special(path)  # A pipe or a device cannot be replaced.
     path = path if direct else path.resolve()
     draft = path if direct else path.with_name(f".{path.name}.{os.getpid()}.part")
     opener = gzip.open if path.suffix == ".gz" else open
@@ -78,5 +86,6 @@ def replacing(target: str | os.PathLike[str], inputs: Iterable[object] = ()) -> 
     except OSError as error:
         raise InvalidInput(f"{target}: cannot be written: {error.strerror}") from None
     finally:
-        if not direct and draft.is_file():
-            draft.unlink()
+        if not direct:
+            with suppress(OSError):
+                draft.unlink()

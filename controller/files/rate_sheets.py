@@ -3,7 +3,8 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
@@ -55,6 +56,15 @@ def kind_of(path: Path) -> str:
 def save(content: bytes, path: Path, inputs: Iterable[object] = ()) -> None:
     with replacing(path, inputs) as file:
         file.buffer.write(content)
+
+
+@contextmanager
+def saving(content: bytes, path: Path, inputs: Iterable[object] = ()) -> Iterator[None]:
+    """Write a draft, which takes the name `path` if the block ends without an error."""
+    with replacing(path, inputs) as file:
+        file.buffer.write(content)
+        file.flush()
+        yield
 
 
 def _typed(name: str, value: Any) -> Cell:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from typing import Annotated
-from urllib.parse import quote
 
 from fastapi import APIRouter, Path, Query, Response
 from msgspec import json
@@ -23,8 +22,6 @@ from controller.schemas.responses.rates import (
 )
 from controller.service.core import Service
 from controller.service.rates import approvals, calendar, reasons
-
-_MOST_IN_A_HEADER = 20
 
 
 def attachment(file: uploads.Download) -> Response:
@@ -54,9 +51,9 @@ def routes(service: Service) -> APIRouter:
         return {"rates": reasons.explained_rates(service, query)}
 
     @router.get("/rates/files")
-    def list_rates_files(query: Annotated[SelectionRequest, Query()]) -> RatesFileStatus:
+    def list_rates_files() -> RatesFileStatus:
         """How many dates wait for a file for the channel manager, and the last files that were made."""
-        return uploads.status(service, uploads.template_of(service), query)
+        return uploads.status(service, uploads.template_of(service))
 
     @router.post("/rates/files")
     def make_rates_file(request: RatesFileRequest) -> RatesFileResult:
@@ -65,17 +62,8 @@ def routes(service: Service) -> APIRouter:
 
     @router.get("/rates/files/preview", response_class=Response, responses={200: files})
     def preview_rates_file(query: Annotated[RatesFileQuery, Query()]) -> Response:
-        """What the next file would hold. It is not counted as sent. `Left-Out` names any series that it lacks."""
-        file, left_out = uploads.preview(service, uploads.template_of(service), query)
-        response = attachment(file)
-        if left_out:
-            response.headers["Left-Out"] = ", ".join(map(quote, list(left_out)[:_MOST_IN_A_HEADER]))
-        return response
-
-    @router.get("/rates/files/last", response_class=Response, responses={200: files})
-    def read_last_rates_file() -> Response:
-        """The last file that was made, byte for byte."""
-        return attachment(uploads.kept(service, uploads.template_of(service))[1])
+        """What the next file would hold. It is not counted as sent."""
+        return attachment(uploads.preview(service, uploads.template_of(service), query)[0])
 
     @router.get("/rates/files/{number}", response_class=Response, responses={200: files})
     def read_rates_file(number: Annotated[int, Path(ge=1)]) -> Response:

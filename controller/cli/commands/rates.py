@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.cli import rates_file
 from controller.cli.invocation import FromDate, Invocation, Series, ToDate, command
 from controller.cli.terminal import cell, say, table
 from controller.errors import InvalidInput
@@ -18,7 +17,7 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 
-@command(app, takes=rates_file.options)
+@command(app)
 def rates(
     run: Invocation,
     series: Series = None,
@@ -30,19 +29,13 @@ def rates(
     ] = None,
     explain: Annotated[bool, typer.Option("--explain", help="Say why each rate is what it is.")] = False,
 ) -> None:
-    """List each date's price, bid price, availability and open lengths of stay, or write them for a channel manager."""
+    """List each date's price, bid price, availability and open lengths of stay."""
     from controller.files import rate_sheets
     from controller.schemas.fields import parse
     from controller.schemas.requests import SelectionRequest
     from controller.service.rates import calendar, reasons
 
-    selection = {"series": series, "from": first, "to": last}
-    if run.taken:
-        if explain:
-            raise InvalidInput(f"--explain: does not go with --{next(iter(run.taken))}")
-        rates_file.run_with(run, selection, out)
-        return
-    request = parse(SelectionRequest, selection)
+    request = parse(SelectionRequest, {"series": series, "from": first, "to": last})
     if explain and out:
         raise InvalidInput("--explain: cannot be written to --out; use --json")
     if explain:

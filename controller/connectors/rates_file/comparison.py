@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date, timedelta
 
@@ -21,16 +21,25 @@ from controller.schemas.responses import RateRow
 from controller.service.core import Service
 from controller.service.rates.calendar import RateCalendar, refuse_too_many
 from controller.store.queries.rates import has_series, upcoming_by_series
+from controller.wording import count_of
 
 _DAY = timedelta(days=1)
+_EVERY_DATE = SelectionRequest.model_validate({})
 _NO_SERIES = "(no series)"
+_RESTRICTED = {
+    "stop_sell": "sold out or closed",
+    "closed_to_arrival": "closed to arrival",
+    "min_stay": "under a minimum stay",
+}
 
 
 class Comparison:
     """The selected dates at one moment. A line's key is what the other system knows it by."""
 
     @collector_paused()
-    def __init__(self, service: Service, template: RateTemplate, selection: SelectionRequest) -> None:
+    def __init__(
+        self, service: Service, template: RateTemplate, selection: SelectionRequest = _EVERY_DATE
+    ) -> None:
         self.baseline, self.now = Baseline(template.name), service.clock()
         today = to_datetime(self.now).astimezone(service.zone).date()
         if (days := template.options.days_ahead) is not None:
@@ -131,6 +140,22 @@ def unwritable_series(template: RateTemplate, on_sale: Mapping[str | None, list[
         elif codes and "series" in template.fields and not template.can_write(series):
             problems[series] = f'cannot be written in {template.options.encoding}; use encoding = "utf-8"'
     return problems
+
+
+def unsaid_restrictions(lines: Iterable[RateLine], template: RateTemplate) -> list[str]:
+    """Warn of the dates that will look more open than they are, for want of a column."""
+    wanting = defaultdict(list)
+    for line in lines:
+        if field := template.field_wanted_by(line):
+            wanting[field].append(line)
+    warnings = []
+    for field, own in sorted(wanting.items()):
+        first = min(own, key=lambda each: each.day)
+        warnings.append(
+            f"the file cannot say that {count_of(count_dates(own), 'date is', 'dates are')} {_RESTRICTED[field]},"
+            f' first {first.series} on {first.day}; give a column to "{field}", or do it in the other system'
+        )
+    return warnings
 
 
 def _closed(line: RateLine) -> RateLine:

@@ -13,7 +13,6 @@ from controller.errors import BookctlError, InvalidInput, suggestion
 from controller.files.formats.rate_template import FLAGS, RateTemplate, load_template
 from controller.inventory.model.override import Selection
 from controller.inventory.model.units import SECOND, Instant, to_iso
-from controller.schemas.requests import SelectionRequest
 from controller.service.core import Service, system_clock
 from controller.service.operations import alerts
 from controller.service.operations.findings import Findings, ok, refusal, warning
@@ -57,7 +56,7 @@ class ChangeWait:
     def _compare(self, template: RateTemplate, since: Instant | None) -> Instant | None:
         """Return the time since which changes have waited, or None if there are none."""
         started = time.thread_time()
-        found = Comparison(self._service, template, SelectionRequest.model_validate({}))
+        found = Comparison(self._service, template)
         is_waiting = bool(found.changes())
         self._compared_at = found.now
         self._rested_at = found.now + round(_REST * (time.thread_time() - started) * SECOND)
@@ -68,7 +67,8 @@ class ChangeWait:
         return since if since is not None and since > found.log.level_at else found.now
 
     def _alert_if_late(self, template: RateTemplate, since: Instant | None, now: Instant) -> None:
-        hours, raised = self._service.settings.rates_file.max_wait_hours, {}
+        settings, raised = self._service.settings, {}
+        hours = 0 if settings.shadow else settings.rates_file.max_wait_hours
         if hours and since is not None and now - since > hours * 3600 * SECOND:
             message = f"changes have waited for a rates file since {to_iso(since)}; make one and upload it"
             raised["rates_waiting", template.name] = message
@@ -105,8 +105,10 @@ def check(settings: Settings) -> Findings:
 
 def _check_restrictions(template: RateTemplate) -> Findings:
     fields, options = template.fields, template.options
-    if not fields & {"available", "open_stays", *FLAGS}:
-        yield warning("restrictions", "the file cannot close a date", 'give a column to "stop_sell"')
+    if not fields & {"available", "open_stays", "stop_sell"}:
+        yield warning(
+            "restrictions", "the file cannot take a sold-out date off sale", 'give a column to "stop_sell"'
+        )
     if "min_stay" in fields and not fields & {"closed_to_arrival", "open_stays"}:
         message = "a night on which no stay may begin is written as having no minimum"
         yield warning("restrictions", message, 'give a column to "closed_to_arrival"')

@@ -3,18 +3,18 @@
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from controller.connectors.rates_file.baseline import FILES_KEPT, Baseline, MadeFile, SentLine
-from controller.connectors.rates_file.comparison import Comparison, count_dates, rows_of
+from controller.connectors.rates_file.comparison import Comparison, count_dates, rows_of, unsaid_restrictions
 from controller.errors import InvalidInput, NotFound, Unavailable
 from controller.files import rate_sheets
-from controller.files.formats.rate_template import RateTemplate, load_template
+from controller.files.csv_output import is_special
+from controller.files.formats.rate_template import RateLine, RateTemplate, load_template
 from controller.inventory.model.units import to_iso
-from controller.schemas.requests import SelectionRequest
 from controller.schemas.requests.rates import RatesFileRequest
 from controller.schemas.responses.rates import RatesFile, RatesFileResult, RatesFileStatus
 from controller.service.core import Service
@@ -28,51 +28,60 @@ class Download(NamedTuple):
     content: bytes
 
 
+class _NumberTaken(Exception):
+    """Another file has taken the number."""
+
+
 def template_of(service: Service, path: str | os.PathLike[str] | None = None) -> RateTemplate:
     """The template at `path`, or else that of the settings. It is read each time, so an edit needs no restart."""
     if not (path := path or service.settings.rates_file.template):
-        raise InvalidInput("there is no template; set rates_file.template", reason="no_template")
+        raise InvalidInput(
+            "there is no template; make one with `bookctl rates-file template`, and set rates_file.template",
+            reason="no_template",
+        )
     return load_template(path)
 
 
-def status(service: Service, template: RateTemplate, selection: SelectionRequest) -> RatesFileStatus:
-    found = Comparison(service, template, selection)
+def status(service: Service, template: RateTemplate) -> RatesFileStatus:
+    found = Comparison(service, template)
     return {
         "template": template.name,
         "waiting": count_dates(found.changes().values()),
         "files": [_document(each, template) for each in found.log.files],
-        "left_out": found.left_out,
+        "warnings": _warnings(service, template, found),
     }
 
 
 def preview(
     service: Service, template: RateTemplate, request: RatesFileRequest
-) -> tuple[Download, dict[str, str]]:
-    """Return the file that `make` would, and the series that it leaves out. Nothing is recorded."""
-    found, options = _compared(service, template, request), template.options
-    lines = found.changes(request.since) if request.is_of_changes else found.lines
+) -> tuple[Download, list[str]]:
+    """Return the file that `make` would, and its warnings. Nothing is recorded."""
+    (found, lines), options = _compared(service, template, request), template.options
     content = rate_sheets.template_sheet(rows_of(lines.values(), template), template)
-    name = f"{_stem(template)}-preview.{options.format}"
-    return Download(name, _media_type(options.format, options.encoding), content), found.left_out
+    name, media_type = (
+        f"{_stem(template)}-preview.{options.format}",
+        _media_type(options.format, options.encoding),
+    )
+    return Download(name, media_type, content), _warnings(service, template, found)
 
 
 def make(
     service: Service,
     template: RateTemplate,
     request: RatesFileRequest,
-    deliver: Callable[[bytes], None] = lambda _: None,
+    saving: Callable[[bytes], AbstractContextManager[None]] = lambda _: nullcontext(),
 ) -> RatesFileResult:
     """Make the next file and keep it in the database, unless it would be empty.
 
-    Its lines are recorded as in doubt before `deliver` is called, and as sent only once that has returned. So a
-    file that a crash leaves behind does no harm, whether or not it is uploaded.
+    `saving` writes a draft when it is entered, so a full disk or a wrong path uses no number and changes nothing.
+    The lines are recorded as in doubt before the draft takes its name, and as sent only afterwards. So a file that
+    a crash leaves behind does no harm, whether or not it is uploaded.
     """
-    options = template.options
     for _ in range(_MOST_TRIES):
-        found = _compared(service, template, request)
-        lines = found.changes(request.since) if request.is_of_changes else found.lines
+        found, lines = _compared(service, template, request)
+        warnings = _warnings(service, template, found)
         if not lines:
-            return {"file": None, "left_out": found.left_out}
+            return {"file": None, "warnings": warnings}
         number, rows = found.log.number + 1, rows_of(lines.values(), template)
         content = rate_sheets.template_sheet(rows, template)
         sent = {key: SentLine(line, number, template.layout) for key, line in lines.items()}
@@ -80,23 +89,24 @@ def make(
         begin = partial(
             found.baseline.begin, number=number, lines=sent, forgotten=found.forgotten, files_in_use=in_use
         )
-        if service.transact(begin):
+        with suppress(_NumberTaken), saving(content):
+            if not service.transact(begin):
+                raise _NumberTaken
             break
     else:
         raise Unavailable("other rates files are being made; try again")
-    deliver(content)
     file = MadeFile(
         number=number,
         made_at=found.now,
         holds="changes" if request.is_of_changes else "all",
-        format=options.format,
-        encoding=options.encoding,
+        format=template.options.format,
+        encoding=template.options.encoding,
         dates=count_dates(lines.values()),
         rows=len(rows),
     )
     is_whole = not (request.series or request.first_date or request.last_date)
     service.transact(partial(found.baseline.finish, file=file, content=content, is_whole=is_whole))
-    return {"file": _document(file, template), "left_out": found.left_out}
+    return {"file": _document(file, template), "warnings": warnings}
 
 
 def write(
@@ -105,14 +115,20 @@ def write(
     request: RatesFileRequest,
     path: Path,
     inputs: Iterable[object] = (),
+    *,
+    is_preview: bool = False,
 ) -> RatesFileResult:
     """Make the next file at `path`, which may not be one of `inputs`."""
     _check_name(path, template.options.format)
-    deliver = partial(rate_sheets.save, path=path, inputs=[template.path, *inputs])
-    if not request.changes or request.since is not None:
-        return make(service, template, request, deliver)
-    with _claimed(path):
-        return make(service, template, request, deliver)
+    inputs = [template.path, *inputs]
+    if is_preview:
+        download, warnings = preview(service, template, request)
+        rate_sheets.save(download.content, path, inputs)
+        return {"file": None, "warnings": warnings}
+    if is_special(path):
+        raise InvalidInput(f"{path}: is a folder, a pipe or a device; name a file")
+    with _claimed(path) if request.changes and request.since is None else nullcontext():
+        return make(service, template, request, partial(rate_sheets.saving, path=path, inputs=inputs))
 
 
 def kept(service: Service, template: RateTemplate, number: int | None = None) -> tuple[RatesFile, Download]:
@@ -128,16 +144,31 @@ def kept(service: Service, template: RateTemplate, number: int | None = None) ->
     return document, Download(document["name"], _media_type(file.format, file.encoding), content)
 
 
-def save(download: Download, template: RateTemplate, path: Path, inputs: Iterable[object] = ()) -> None:
+def copy(
+    service: Service, template: RateTemplate, number: int | None, path: Path, inputs: Iterable[object] = ()
+) -> RatesFile:
+    file, download = kept(service, template, number)
     _check_name(path, download.name.rpartition(".")[2])
     rate_sheets.save(download.content, path, [template.path, *inputs])
+    return file
 
 
-def _compared(service: Service, template: RateTemplate, request: RatesFileRequest) -> Comparison:
+def _compared(
+    service: Service, template: RateTemplate, request: RatesFileRequest
+) -> tuple[Comparison, dict[str, RateLine]]:
+    """The selected dates, and those of their lines that the file is to hold."""
     found = Comparison(service, template, request)
     if (request.since or 0) > found.log.number:
         raise InvalidInput(f"since: there is no file {request.since} yet")
-    return found
+    return found, found.changes(request.since) if request.is_of_changes else found.lines
+
+
+def _warnings(service: Service, template: RateTemplate, found: Comparison) -> list[str]:
+    warnings = [f"series {series!r}: {problem}" for series, problem in found.left_out.items()]
+    warnings += unsaid_restrictions(found.lines.values(), template)
+    if service.settings.shadow:
+        warnings.append("shadow mode is on, but a file that you upload puts these rates on sale")
+    return warnings
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """Templates, which say how to write rates in another system's columns, date form and room codes."""
 
-import calendar
 import hashlib
 import json
 import os
@@ -8,7 +7,7 @@ import re
 import tomllib
 from collections.abc import Callable, Iterable, Iterator
 from datetime import date
-from decimal import ROUND_HALF_UP, Decimal
+from decimal import ROUND_CEILING, Decimal
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeAlias, get_args
 
@@ -30,10 +29,11 @@ FLAGS = ("stop_sell", "closed_to_arrival")
 _DATES = ("date", "from", "to")
 _MISPLACED = "is an option of the whole file; move it above [columns] and [rooms]"
 _MOST_BYTES = 2**20
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _DATE_PARTS: dict[str, Callable[[date], str]] = {
     "YYYY": lambda day: f"{day.year:04}",
     "YY": lambda day: f"{day.year % 100:02}",
-    "MMM": lambda day: calendar.month_abbr[day.month],
+    "MMM": lambda day: _MONTHS[day.month - 1],
     "MM": lambda day: f"{day.month:02}",
     "M": lambda day: str(day.month),
     "DD": lambda day: f"{day.day:02}",
@@ -218,9 +218,22 @@ class RateTemplate:
             case "min_stay":
                 return line.min_stay if (line.min_stay or 0) > 1 else options.no_minimum
             case "price" | "bid_price" if (amount := getattr(line, column.field)) is not None:
-                return Decimal(str(amount)).quantize(Decimal(10) ** -options.decimal_places, ROUND_HALF_UP)
+                # A booking at less than our offer would be refused, so an amount is never rounded down.
+                return Decimal(str(amount)).quantize(Decimal(10) ** -options.decimal_places, ROUND_CEILING)
         cell: Cell = getattr(line, column.field)
         return cell
+
+    def field_wanted_by(self, line: RateLine) -> str | None:
+        """The field without which the other system would sell what this line refuses, if the template lacks it."""
+        if not line.available:
+            # Refusing arrivals closes a departure, but a guest who came earlier could still stay through a night.
+            also = "closed_to_arrival" if line.open_stays is None else "open_stays"
+            fields = ["stop_sell", "available", also]
+        elif line.open_stays is None or line.min_stay == 1:
+            return None
+        else:
+            fields = ["min_stay" if line.min_stay else "closed_to_arrival", "open_stays"]
+        return fields[0] if self.fields.isdisjoint(fields) else None
 
     def words(self, column: TemplateColumn) -> tuple[str | int, str | int]:
         """A column's words for yes and for no."""

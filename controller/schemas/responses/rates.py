@@ -75,10 +75,10 @@ class RatesFile(TypedDict):
 
 
 class RatesFileResult(TypedDict):
-    """`file` is null if there was nothing to write. `left_out` says why each series that is missing is so."""
+    """`file` is null if none was counted as sent. `warnings` name the series and restrictions that it lacks."""
 
     file: RatesFile | None
-    left_out: dict[str, str]
+    warnings: list[str]
 
 
 class RatesFileStatus(TypedDict):
@@ -87,4 +87,4 @@ class RatesFileStatus(TypedDict):
     template: str
     waiting: int
     files: list[RatesFile]
-    left_out: dict[str, str]
+    warnings: list[str]

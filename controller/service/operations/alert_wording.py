@@ -59,7 +59,7 @@ ALERT_WORDING = {
         "Left out of the rates file", "Your channel manager gets no rates for these. Correct the template."
     ),
     "rates_waiting": AlertWording(
-        "Rates waiting for upload", "Download the changes from the Rates page, and upload them."
+        "Rates waiting for upload", "Open Rates, then Files for a channel manager, and upload the changes."
     ),
     "old_history": AlertWording("The last import is old", "Import a newer export."),
     "ceiling": AlertWording(

@@ -1,8 +1,9 @@
 """Files of changes lose nothing, whatever happens between them and to them."""
 
 import random
+import resource
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from datetime import timedelta
 from pathlib import Path
 
@@ -60,7 +61,9 @@ def live_a_season(ctl, clock, monkeypatch, seed, steps):
     clock.advance(days=19)
     template()
 
+    @contextmanager
     def crash(content, path, inputs):
+        yield
         # The owner may find what the crash left behind, and upload it.
         if draw.random() < 0.5:
             channel.upload(content)
@@ -81,7 +84,7 @@ def live_a_season(ctl, clock, monkeypatch, seed, steps):
                 continue
             case "crash":
                 with monkeypatch.context() as patch, suppress(KeyboardInterrupt):
-                    patch.setattr(rate_sheets, "save", crash)
+                    patch.setattr(rate_sheets, "saving", crash)
                     changes(ctl)
                 continue
             case "missed":
@@ -179,6 +182,28 @@ def test_a_file_that_cannot_be_written_loses_nothing_and_one_that_was_can_be_had
         ctl.copy_rates_file("again.csv", template=path, number=number)
     with pytest.raises(InvalidInput, match="since: there is no file 99"):
         changes(ctl, since=99)
+
+
+def test_a_preview_a_wrong_path_and_a_full_disk_use_no_number_and_make_no_date_wait(ctl):
+    inn(ctl)
+    path = template()
+    ctl.write_rates_file("first.csv", template=path)
+    assert ctl.write_rates_file("look.csv", template=path, preview=True)["file"] is None
+    assert lines("look.csv") == lines("first.csv")
+    for out, problem in (("missing/a.csv", "No such file"), ("x" * 300, "too long"), (".", "is a folder")):
+        with pytest.raises(InvalidInput, match=problem):
+            ctl.write_rates_file(out, template=path)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    try:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20, limits[1]))
+        with pytest.raises(InvalidInput, match="cannot be written: File too large"):
+            ctl.write_rates_file("first.csv", template=path)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert lines("first.csv") == lines("look.csv")
+    assert not list(Path().glob(".*.part"))
+    assert ctl.rates_file_status(template=path)["waiting"] == 0
+    assert ctl.write_rates_file("second.csv", template=path)["file"]["number"] == 2
 
 
 def test_a_file_that_another_overtakes_is_made_again_from_newer_rates(stored, monkeypatch):

@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from controller import Controller, doctor
-from controller.connectors.rates_file import connector
+from controller.connectors.rates_file import connector, uploads
 from controller.inventory.model.units import to_instant
 from controller.service.core import Service
 from controller.service.operations import alerts
@@ -35,25 +35,40 @@ def test_the_command_line(live):
     Path("etc").mkdir()
     template(rooms={"Room": ["DBL"]}, path="etc/channel.toml")
     Path("etc/b.toml").write_text('[rates_file]\ntemplate = "channel.toml"')
-    rates = ("rates", "--config", "etc/b.toml")
-    bookctl(*rates, "--out", "own.csv")
-    assert lines("own.csv")[0].startswith("series,date,")
-    assert "series 'Suite': has no room code" in bookctl(*rates, "--preview", "--out", "p.csv").stderr
-    assert bookctl_json(*rates, "--waiting")["waiting"] == 3
-    assert (
-        "File 1 is written to a.csv: 3 dates in 1 row." in bookctl(*rates, "--all", "--out", "a.csv").stdout
-    )
-    assert bookctl_json(*rates, "--changes", "--out", "b.csv")["file"] is None
-    bookctl(*rates, "--again", "--out", "b.csv")
-    bookctl("rates", "--template", "etc/channel.toml", "--since", 0, "--out", "c.csv")
+
+    def run(*words, **how):
+        return bookctl("--config", "etc/b.toml", "rates-file", *words, **how)
+
+    assert "series 'Suite': has no room code" in run("write", "p.csv", "--preview").stderr
+    assert run("status").stdout.startswith("3 dates are waiting")
+    assert "File 1 is written to a.csv: 3 dates in 1 row." in run("write", "a.csv").stdout
+    assert "No date is waiting" in run("write", "b.csv", "--changes").stdout
+    bookctl("rates-file", "write", "c.csv", "--template", "etc/channel.toml", "--since", 0)
+    assert "File 1 is written to b.csv" in run("copy", "b.csv", "--number", 1).stdout
     assert lines("p.csv") == lines("a.csv") == lines("b.csv") == lines("c.csv")
-    assert bookctl(*rates, "--waiting").stdout.startswith("0 dates are waiting")
-    for flags, problem in (
-        (["--changes"], "--out: is required"),
-        (["--changes", "--out", "d.csv"], "there is no template"),
-        (["--again", "--series", "Room", "--out", "d.csv"], "--again: does not go with --series"),
-    ):
-        assert problem in bookctl("rates", *flags, code=2).stderr
+    assert run("status").stdout.startswith("0 dates are waiting")
+    assert "there is no template" in bookctl("rates-file", "write", "d.csv", code=2).stderr
+
+
+def test_the_template_to_start_from_works_and_replaces_no_other(live):
+    live.load(nights([1], series='Sea "view" \\ 🌊', departs_at="2999-06-01T23:59"))
+    bookctl("rates-file", "template", "t.toml")
+    result = bookctl_json("rates-file", "write", "a.csv", "--template", "t.toml")
+    assert (result["file"]["dates"], result["warnings"]) == (7, [])
+    assert "File exists" in bookctl("rates-file", "template", "t.toml", code=2).stderr
+
+
+def test_shadow_mode_warns_of_an_upload_and_asks_for_none(ctl, sqlite_url, clock):
+    ctl.load(nights([1]))
+    own = {"template": template(), "max_wait_hours": 1}
+    settings = Settings(database_url=sqlite_url, rates_file=own, shadow=True)
+    with closing(Service(settings, lambda: to_instant(clock()))) as service:
+        job = connector.ChangeWait(service)
+        job.poll()
+        clock.advance(hours=2)
+        assert (job.poll(), alerts.current(service)) == (False, [])
+        (warning,) = uploads.status(service, uploads.template_of(service))["warnings"]
+        assert "shadow mode" in warning
 
 
 def test_the_job_times_the_wait_and_reads_no_rates_while_idle(ctl, sqlite_url, clock, monkeypatch):
@@ -114,10 +129,9 @@ def test_only_an_admins_post_counts_as_sent_and_a_broken_template_raises_an_aler
     http = start_daemon(sqlite_url, BOOKCTL_RATES_FILE__TEMPLATE=template(rooms={"Room": ["DBL"]})).http
     http.headers.update(read)
     preview = http.get("/v1/rates/files/preview?changes=true&since=0")
-    assert preview.headers["left-out"] == "Suite"
     assert http.post("/v1/rates/files", json={}).status_code == 403
     assert http.post("/v1/rates/files", json={"template": "channel.toml"}, headers=admin).status_code == 422
-    assert http.get("/v1/rates/files/last").status_code == 404
+    assert http.get("/v1/rates/files/1").status_code == 404
     assert http.get("/v1/rates/files").json()["waiting"] == 3
 
     def lag():
@@ -126,9 +140,7 @@ def test_only_an_admins_post_counts_as_sent_and_a_broken_template_raises_an_aler
 
     eventually(lambda: lag() > 4)
     assert http.post("/v1/rates/files", json={"changes": True}, headers=admin).json()["file"]["number"] == 1
-    assert (
-        http.get("/v1/rates/files/1").content == http.get("/v1/rates/files/last").content == preview.content
-    )
+    assert http.get("/v1/rates/files/1").content == preview.content
     eventually(lambda: lag() < 4)
     Path("channel.toml").write_text("colums = 1")
     eventually(lambda: "did you mean 'columns'" in http.get("/v1/alerts").text)
@@ -147,6 +159,7 @@ def test_an_owner_downloads_all_then_changes_and_makes_up_for_a_missed_file(
         return Path(started.value.path()).read_bytes()
 
     page.goto(start_daemon(sqlite_url, BOOKCTL_RATES_FILE__TEMPLATE=template()).url + "/console/rates")
+    page.get_by_role("link", name="Files for a channel manager").click()
     card = page.get_by_role("region", name="Channel manager")
     expect(card).to_contain_text("6 dates are waiting")
     channel.upload(download("Download all dates"))
@@ -154,6 +167,7 @@ def test_an_owner_downloads_all_then_changes_and_makes_up_for_a_missed_file(
     for key in ("Room:2999-06-01", "Suite:2999-06-02"):
         live.override("price", key, price=150, **BY)
         page.get_by_role("link", name="Rates", exact=True).click()
+        page.get_by_role("link", name="Files for a channel manager").click()
         expect(card).to_contain_text("1 date is waiting")
         missed = download("Download the changes")
     page.get_by_text("Did a download or an upload fail?").click()
@@ -163,15 +177,15 @@ def test_an_owner_downloads_all_then_changes_and_makes_up_for_a_missed_file(
 
     Path("channel.toml").write_text("colums = 1")
     page.get_by_role("link", name="Rates", exact=True).click()
-    expect(page.get_by_role("alert")).to_contain_text("did you mean 'columns'")
     expect(page.get_by_role("region", name="Rates")).to_be_visible()
+    page.get_by_role("link", name="Files for a channel manager").click()
+    expect(page.get_by_role("main")).to_contain_text("did you mean 'columns'")
 
 
 @pytest.mark.slow
 def test_the_template_that_the_console_suggests_works(live, sqlite_url, start_daemon, page):
     live.load(nights([1], series='Sea "view" \\', departs_at="2999-06-01T23:59"))
-    page.goto(start_daemon(sqlite_url).url + "/console/rates")
-    page.get_by_text("Does your channel manager take an upload?").click()
+    page.goto(start_daemon(sqlite_url).url + "/console/channel")
     Path("channel.toml").write_text(page.locator("pre").first.inner_text())
     result = live.write_rates_file("a.csv", template="channel.toml")
-    assert (result["file"]["dates"], result["left_out"]) == (7, {})
+    assert (result["file"]["dates"], result["warnings"]) == (7, [])

@@ -12,7 +12,24 @@ from tests.connectors.rates_file.channel import COLUMNS, lines, template
 from tests.pricing import BY, night, nights
 from tests.support import ROOT, fixed
 
-EXAMPLES = ROOT / "config" / "rate-templates"
+MANUAL = (ROOT / "docs" / "channel-managers.md").read_text(encoding="utf-8")
+WORKBOOK = """
+format = "xlsx"
+date_form = "DD.MM.YYYY"
+no = 0
+no_minimum = 0
+[columns]
+Date = "date"
+Room = "room"
+Plan = "plan"
+Price = "price"
+Left = "available"
+Status = { field = "stop_sell", yes = "Closed", no = "Open" }
+Min = "min_stay"
+CTA = "closed_to_arrival"
+[rooms]
+double = [{ room = "DBL", plan = "WEB" }, { room = "DBL", plan = "AGENT" }]
+"""
 BY_SERIES = 'columns = { Line = "series", From = "from", To = "to", Fare = "price", %s }'
 
 
@@ -39,14 +56,16 @@ def test_the_examples_write_runs_and_a_workbook_and_name_a_series_without_a_code
     ctl.load(
         [row for name in ("double", "Twin", "suite") for row in nights([1, 1], series=name, price_step=5)]
     )
-    result = ctl.write_rates_file("a.csv", template=EXAMPLES / "date-ranges.toml")
+    Path("runs.toml").write_text(MANUAL.split("```toml")[1].split("```")[0])
+    Path("book.toml").write_text(WORKBOOK)
+    result = ctl.write_rates_file("a.csv", template="runs.toml")
     assert lines("a.csv")[1:] == [
         f"INN01,{code},21/01/2027,22/01/2027,100.00,1,N,N" for code in ("DBL", "STE")
     ]
-    assert result["left_out"] == {
-        "Twin": "has no room code, so it is left out; is it what the template calls 'twin'?"
-    }
-    ctl.write_rates_file("a.xlsx", template=EXAMPLES / "daily-workbook.toml")
+    assert result["warnings"] == [
+        "series 'Twin': has no room code, so it is left out; is it what the template calls 'twin'?"
+    ]
+    ctl.write_rates_file("a.xlsx", template="book.toml")
     page = load_workbook("a.xlsx").active
     assert list(page.values)[1:] == [
         (datetime(2027, 1, day), "DBL", plan, 100, 5, "Open", 0, 0)  # noqa: DTZ001
@@ -87,12 +106,12 @@ def test_several_departures_a_day_are_told_apart_by_time_or_else_named(ctl):
         ctl.load(fixed([5], resource=f"ferry:2027-03-{at}", departs_at=f"2027-03-{at}"))
     ctl.load(fixed([5], resource="charter"))
     Path("t.toml").write_text(BY_SERIES % 'Left = "available"')
-    left_out = ctl.write_rates_file("a.csv", template="t.toml")["left_out"]
+    charter, ferry = ctl.write_rates_file("a.csv", template="t.toml")["warnings"]
     assert lines("a.csv")[1:] == ["ferry,2027-03-03,2027-03-03,100.00,5"]
-    assert "several departures, first 2027-03-01" in left_out["ferry"]
-    assert "'charter'" in left_out["(no series)"]
+    assert "several departures, first 2027-03-01" in ferry
+    assert "'charter'" in charter
     Path("t.toml").write_text(BY_SERIES % 'At = "time"')
-    assert "ferry" not in ctl.write_rates_file("b.csv", template="t.toml", changes=True)["left_out"]
+    assert ctl.write_rates_file("b.csv", template="t.toml", changes=True)["warnings"] == [charter]
     assert lines("b.csv")[1:] == [
         "ferry,2027-03-01,2027-03-03,100.00,08:00",
         "ferry,2027-03-01,2027-03-02,100.00,17:30",
@@ -103,7 +122,44 @@ def test_a_series_that_the_encoding_cannot_hold_is_named(ctl):
     ctl.load(nights([1], series="和室"))
     Path("t.toml").write_text('encoding = "cp1252"\n' + BY_SERIES % 'Left = "available"')
     result = ctl.write_rates_file("a.csv", template="t.toml")
-    assert (result["file"], list(result["left_out"])) == (None, ["和室"])
+    assert result["file"] is None
+    assert "'和室': cannot be written in cp1252" in result["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("price", "places", "written"),
+    [("93.19", 0, "94"), ("93", 0, "93"), ("93.101", 2, "93.11"), ("1.1", 2, "1.10")],
+)
+def test_a_rounded_price_is_one_that_would_be_accepted(ctl, price, places, written):
+    ctl.load(nights([1]))
+    ctl.override("price", night(0), price=price, **BY)
+    ctl.write_rates_file("a.csv", template=template(f"decimal_places = {places}"))
+    assert lines("a.csv")[1].split(",")[4] == written
+    assert ctl.book("b", night(0), price=written)["decision"] == "accepted"
+
+
+@pytest.mark.parametrize(
+    ("fields", "wanted"),
+    [
+        ([], ["closed_to_arrival", "min_stay", "stop_sell"]),
+        (["closed_to_arrival", "min_stay"], ["stop_sell"]),
+        (["available", "min_stay"], ["closed_to_arrival"]),
+        (["stop_sell", "closed_to_arrival"], ["min_stay"]),
+        (["open_stays"], []),
+    ],
+)
+def test_a_date_that_would_look_more_open_than_it_is_gets_a_warning(ctl, fields, wanted):
+    ctl.load(nights([1] * 4))
+    ctl.book("full", night(3), quantity=5)
+    for n in (0, 2):  # From night 2, a stay of two nights would run into the night that is full.
+        ctl.override("min-stay", night(n), nights=2, **BY)
+    Path("t.toml").write_text(BY_SERIES % ", ".join(f'{each} = "{each}"' for each in ("bid_price", *fields)))
+    warnings = ctl.write_rates_file("a.csv", template="t.toml")["warnings"]
+    assert [each.split('"')[1] for each in warnings] == wanted
+    days = {"min_stay": 0, "closed_to_arrival": 2, "stop_sell": 3}
+    for field, warning in zip(wanted, warnings, strict=True):
+        assert "1 date is" in warning
+        assert f"first Room on {night(days[field])[-10:]}" in warning
 
 
 @pytest.mark.parametrize(
