@@ -44,22 +44,19 @@ ALERT_WORDING = {
         "Not written to pretix", "Check that the token may change the event's quotas and prices."
     ),
     "pretix_left_alone": AlertWording("Left alone in pretix", "Run `bookctl pretix status`, which says why."),
-    "rates_file": AlertWording("Rates file failing", "Correct the template."),
-    "rates_left_out": AlertWording("Left out of the rates file", "Correct the template for that series."),
-    "rates_waiting": AlertWording("Rates waiting for upload", "Make a rates file, and upload it."),
-    "stale_limits": AlertWording(
-        "Stale limits",
-        "The last limits still apply. Run `bookctl reoptimize --due`, and mend what it reports.",
-    ),
-    "notify": AlertWording(
-        "Notifications failing", "Check that entry of the settings, and try it with `bookctl notify test`."
-    ),
     "rates_file": AlertWording("No rates file can be made", f"Your channel manager has old rates. {_DOCTOR}"),
     "rates_left_out": AlertWording(
         "Left out of the rates file", "Your channel manager gets no rates for these. Correct the template."
     ),
     "rates_waiting": AlertWording(
         "Rates waiting for upload", "Open Rates, then Files for a channel manager, and upload the changes."
+    ),
+    "stale_limits": AlertWording(
+        "Stale limits",
+        "The last limits still apply. Run `bookctl reoptimize --due`, and mend what it reports.",
+    ),
+    "notify": AlertWording(
+        "Notifications failing", "Check that entry of the settings, and try it with `bookctl notify test`."
     ),
     "old_history": AlertWording("The last import is old", "Import a newer export."),
     "ceiling": AlertWording(
