@@ -138,6 +138,8 @@ def _shop_address(url: str) -> str:
         r"https?://([\w.-]+|\[[0-9a-fA-F:]+\])(:\d{1,5})?(/[\w./~-]*)?", url, re.ASCII
     ):
         raise ValueError("must be an address such as https://pretix.eu, with no password or query")
+    if (port := re.search(r":(\d+)(/|$)", url)) and int(port[1]) > 65535:
+        raise ValueError("has a port above 65535")
     return url.rstrip("/").removesuffix("/api/v1")
 
 

@@ -96,14 +96,14 @@ def attach(service: Service) -> PretixStatus:
 
 
 def detach(service: Service) -> PretixDetachment:
-    """Stop the daemon's writes, then remove our quotas and put prices back, in every event ever followed."""
+    """Stop the daemon's writes, then remove our quotas and put prices back, even in events no longer followed."""
     if not service.settings.pretix.url:
         raise InvalidInput("pretix.url: the settings name no shop to detach from")
 
     def forbid(connection: Connection) -> list[str]:
         inventory.take_lock(connection, "catalogue")
         TIMES.put(connection, {DETACHED: service.clock()})
-        return [each.id for each in records.EVENTS.in_order(connection)]
+        return records.events_with_ours(connection)
 
     known = service.transact(forbid)
     _wait_for_the_last_write(service)

@@ -39,13 +39,13 @@ def define_dates(service: Service, catalogue: Catalogue, *, create: bool) -> Non
         resources = catalogue.resources(connection)
     changes: dict[int, list[ResourceChange]] = {}
     for key in (*catalogue.ticket_terms, *catalogue.deleted):
-        name = catalogue.links[key].resource
-        if name is None or key in catalogue.unusable:
+        link, main = catalogue.links[key], catalogue.mains.get(key)
+        if link.resource is None or key in catalogue.unusable:
             continue
         if key in resources:
             changes[key] = _changes(catalogue, key, resources[key], now)
-        elif create and key in catalogue.mains and catalogue.mains[key].capacity is not None:
-            changes[key] = _opening(catalogue, key, name, series)
+        elif create and not link.must_reread and main and main.capacity is not None:
+            changes[key] = _opening(catalogue, key, link.resource, series)
     commands = {key: [Define(each, now) for each in own] for key, own in changes.items() if own}
     catalogue.unusable |= _commit(service, commands)
     done = changes.keys() - catalogue.deleted - catalogue.unusable.keys()

@@ -21,9 +21,10 @@ from controller.connectors.pretix.catalogue import Catalogue
 from controller.connectors.pretix.date_controls import ShopBooks
 from controller.connectors.pretix.definitions import NOT_LEARNED, define_dates
 from controller.connectors.pretix.orders import OrderReader
+from controller.connectors.pretix.quota_sizes import ALL_TICKETS, CLOSED
 from controller.connectors.pretix.reconciliation import QuotaReconciler
 from controller.connectors.pretix.shop.api import PollInterrupted, ShopApi, ShopRefusal
-from controller.connectors.pretix.shop.writer import ShopChanged, ShopWriter
+from controller.connectors.pretix.shop.writer import DateControls, ShopChanged, ShopWriter
 from controller.errors import InvalidInput, Unavailable
 from controller.service.core import Service
 from controller.service.forecasts import forecast_refresh
@@ -147,6 +148,7 @@ class EventFollower:
         self._refused = {key: why for key, why in self._refused.items() if key in due}
         # Taking turns keeps a date that changes at every poll from starving the others.
         due.sort(key=lambda key: (self._written_at.get(key, 0), catalogue.links[key].starts_at))
+        due.sort(key=lambda key: key in self._refused or not self._is_urgent(key, wanted[key]))
         until, is_complete = self._budget(_WRITING), True
         for key in due:
             if self._api.requests >= until:
@@ -164,6 +166,13 @@ class EventFollower:
                 if refusal.is_missing:
                     self._read_due = 0
         return is_complete
+
+    def _is_urgent(self, key: int, wanted: DateControls) -> bool:
+        """Whether the shop may be selling what must not be sold, which matters more than a limit or a price."""
+        shop, theirs = self._catalogue.shop, self._catalogue.mains[key].tickets
+        if any(each.is_ours and not shop.tickets_in(each) <= theirs for each in shop.quotas[key]):
+            return True
+        return CLOSED in wanted.quotas or ALL_TICKETS in wanted.quotas
 
     @contextmanager
     def _permit(self, method: str) -> Iterator[None]:
@@ -249,9 +258,5 @@ class ShopFollower:
         """The events that still have something of ours, although nothing keeps it up to date."""
         settings = self._service.settings
         with self._service.database.snapshot() as connection:
-            return [
-                each.id
-                for each in records.EVENTS.in_order(connection)
-                if settings.shadow or each.id not in settings.pretix.events
-                if each.value.quotas or records.price_notes(each.id).count(connection)
-            ]
+            found = records.events_with_ours(connection)
+        return [slug for slug in found if settings.shadow or slug not in settings.pretix.events]

@@ -17,6 +17,8 @@ from controller.inventory.controls.class_status import class_statuses
 from controller.inventory.model.resource import Resource
 from controller.inventory.model.units import Instant
 
+ALL_TICKETS, CLOSED = f"{QUOTA_PREFIX}all tickets", f"{QUOTA_PREFIX}closed"
+
 
 class WantedQuota(NamedTuple):
     classes: frozenset[str]
@@ -38,7 +40,7 @@ def wanted_quotas(
     """
     definition = resource.definition
     if definition.withdrawn is not None:
-        return {f"{QUOTA_PREFIX}closed": WantedQuota(frozenset(shop_sold), 0)}
+        return {CLOSED: WantedQuota(frozenset(shop_sold), 0)}
 
     def quota(classes: Collection[str], room: int) -> WantedQuota:
         size = sum(shop_sold[name] for name in classes) + room
@@ -51,12 +53,12 @@ def wanted_quotas(
     limited = set(shop_sold).difference(unlimited, opened)
     wanted = {}
     if (whole := quota(shop_sold, definition.capacity - resource.sold)).size < definition.capacity:
-        wanted["all tickets"] = whole
+        wanted[ALL_TICKETS] = whole
     for title, classes, room in _nests(resource, now, {row.fare_class.name: row.available for row in rows}):
         # The organiser's quota already keeps the dearest class within what is left.
         is_implied = definition.names[0] in classes and room >= definition.capacity - resource.sold
         if (members := limited.intersection(classes)) and not is_implied:
-            wanted[title] = quota(members, room)
+            wanted[QUOTA_PREFIX + title] = quota(members, room)
     closed = {
         name
         for row in rows
@@ -64,8 +66,8 @@ def wanted_quotas(
         if row.closed_by == "closed_by_override" or (row.closed_by and name in limited)
     }
     if closed:
-        wanted["closed"] = WantedQuota(frozenset(closed), 0)
-    return {QUOTA_PREFIX + title: each for title, each in wanted.items()}
+        wanted[CLOSED] = WantedQuota(frozenset(closed), 0)
+    return wanted
 
 
 def _nests(

@@ -77,5 +77,14 @@ def notes_by_date(connection: Connection, event: str) -> dict[int, dict[str, Pri
     return {int(each.id): each.value for each in price_notes(event).in_order(connection)}
 
 
+def events_with_ours(connection: Connection) -> list[str]:
+    """The events that had a quota or a price of ours when they were last seen."""
+    return [
+        each.id
+        for each in EVENTS.in_order(connection)
+        if each.value.quotas or price_notes(each.id).count(connection)
+    ]
+
+
 def is_detached(connection: Connection) -> bool:
     return bool(TIMES.get(connection, [DETACHED]))

@@ -15,6 +15,8 @@ from tests.connectors.pretix.imitation import TOKEN
 from tests.connectors.pretix.test_prices import price
 from tests.support import bookctl, eventually
 
+pytestmark = pytest.mark.slow
+
 
 def once(imitation, method, ending, act, after=0):
     """Have `act(serve)` answer one request, the first of its kind after so many."""
@@ -223,6 +225,15 @@ def test_an_edit_made_after_the_shop_was_read_is_not_undone(imitation, theatre, 
     assert imitation.writes() == []
 
 
+def test_a_closure_does_not_wait_behind_the_limits_of_other_dates(imitation, theatre, follow):
+    *_, last = (theatre.add_date(days) for days in range(5, 30))
+    job = follow(theatre, settle=False)
+    assert not job.poll()
+    job.ctl.withdraw(theatre.resource(29), reason="flood")
+    job.poll()
+    assert theatre.ours(last) == [(0, "Full", "Reduced", "Saver")]
+
+
 def test_a_token_that_may_only_read_gets_an_alert_and_orders_are_still_followed(imitation, theatre, follow):
     theatre.order(theatre.add_date(), "Full")
     imitation.faults.append(lambda method, *_: {"POST": (403, {}), "OPTIONS": (200, {})}.get(method))
@@ -240,6 +251,7 @@ def test_a_token_that_may_only_read_gets_an_alert_and_orders_are_still_followed(
     [
         {"url": "https://me:hunter2@shop"},
         {"url": "shop"},
+        {"url": "https://shop:99999"},
         {"token": "hunter2\nx"},
         {"events": ["../x"]},
         {"events": []},
@@ -253,7 +265,6 @@ def test_unusable_settings_are_refused_without_quoting_a_secret(given):
     assert "hunter2" not in str(failure.value)
 
 
-@pytest.mark.slow
 def test_two_daemons_write_each_quota_once_and_detaching_waits_for_a_write(
     imitation, theatre, start_daemon, sqlite_url
 ):

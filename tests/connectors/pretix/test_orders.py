@@ -104,3 +104,18 @@ def test_yesterdays_matinee_is_not_counted_on_another_date(theatre, follow):
     job.ctl.learn()
     assert [job.ctl.show(theatre.resource(days))["sold"] for days in (-1, 1)] == [2, 0]
     assert job.ctl.verify()["ok"]
+
+
+def test_a_single_event_learns_from_another_and_can_be_detached_once_dropped(open_theatre, follow):
+    past, coming = open_theatre(series=False), open_theatre(series=False)
+    past.patch("", date_from=evening(-7).isoformat())
+    for each in (past, coming):
+        each.add_quota(None, 10, each.items)
+    past.order(None, *["Full"] * 6, "Saver")
+    follow(coming, events=[coming.slug, past.slug])
+    assert len(coming.sell_out(None, "Saver")) < 8
+    job = follow(past)
+    assert "detach" in job.alerts()["pretix_left_alone"]
+    job.ctl.detach_pretix()
+    job.settle()
+    assert (coming.ours(None), job.alerts()) == ([], {})
