@@ -65,6 +65,23 @@ def test_the_table_follows_every_kind_of_change_and_leaves_other_rows_alone(
         assert written(database_url)[0]["resource"] == night(2)
 
 
+def test_rows_are_not_rewritten_for_the_last_digits_of_their_bid_prices(ctl, clock, service, database_url):
+    ctl.load(nights([7] * 15, price_step=50))
+    service.settings.writeback.rates_table, service.clock = "rates", lambda: to_instant(clock())
+    clock.advance(seconds=5)
+    with closing(Database(database_url, "writeback")) as database:
+        job = WriteBack(service, database, RateSource)
+        assert job.poll()
+        first = written(database_url)
+        sql(database_url, f"DELETE FROM rates WHERE resource = '{night(3)}'")
+        clock.advance(seconds=40)
+        assert job.poll()
+        assert written(database_url) == first != ctl.rates()
+        clock.advance(days=1)
+        assert job.poll()
+        assert written(database_url) == ctl.rates()
+
+
 @pytest.mark.slow
 def test_a_daemon_writes_limits_while_the_rates_table_is_faulty_and_the_doctor_says_why(
     sqlite_url, start_daemon, tmp_path, monkeypatch

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 from msgspec import Raw, json
 from sqlalchemy import Connection
@@ -23,7 +22,6 @@ from controller.store.queries.journal import last_entry_before
 
 LONGEST_PAUSE = 300 * SECOND
 _TRIM_EVERY = 60 * SECOND
-_SLIGHT_SHARE, _MOST_SLIGHT_MOVES = 0.01, 10
 
 
 def is_collecting(connection: Connection, now: Instant) -> bool:
@@ -86,7 +84,7 @@ class Collector:
         self._queue_rates(dict.fromkeys(sorted(self._removed)))
         self._removed = set()
         for rows, _, _ in watcher.changes():
-            self._queue_rates(self._without_drift(rows, watcher.changed) if watcher.caught_up else rows)
+            self._queue_rates(rows)
             if self._stopping():
                 return False
         if watcher.caught_up:
@@ -95,23 +93,6 @@ class Collector:
                 self._service.transact(partial(outbox.update_state, has_rates=True))
                 self._has_rates = True
         return watcher.caught_up
-
-    def _without_drift(self, rows: dict[str, RateRow | None], touched: set[str]) -> dict[str, RateRow | None]:
-        """Leave out the rows in which the clock has only nudged the bid price, unless they are few.
-
-        A bid price from a table moves in its last digit all the time, so each round would send the whole calendar.
-        """
-        slight = {
-            key
-            for key, row in rows.items()
-            if row
-            and key not in touched
-            and key in self._queued
-            and _is_slight_move(self._queued[key].row, row)
-        }
-        if len(slight) <= _MOST_SLIGHT_MOVES:
-            return rows
-        return {key: row for key, row in rows.items() if key not in slight}
 
     def _queue_rates(self, rows: Mapping[str, RateRow | None]) -> None:
         changed = []
@@ -137,17 +118,8 @@ class Collector:
             self._service.transact(partial(self._store_alerts, changes=list(chunk)))
 
     def _store_alerts(self, connection: Connection, changes: list[AlertChange]) -> None:
-        # Were the webhooks' own alerts sent, two failing receivers could keep each other busy for ever.
-        others = [each for each in changes if each.kind not in (outbox.FAILING_ALERT, outbox.DROPPED_ALERT)]
-        outbox.add_events(connection, [_alert_event(each, self._service.clock()) for each in others])
+        outbox.add_events(connection, [_alert_event(each, self._service.clock()) for each in changes])
         self._listener.mark_told(connection, changes)
-
-
-def _is_slight_move(before: dict[str, Any], after: RateRow) -> bool:
-    old, new = before["bid_price"], after["bid_price"]
-    if old is None or new is None or before | {"bid_price": new} != after:
-        return False
-    return bool(0 < abs(new - old) < _SLIGHT_SHARE * max(old, 1))
 
 
 def _closing(last: QueuedRate) -> QueuedRate:
@@ -166,4 +138,8 @@ def _alert_event(change: AlertChange, now: Instant) -> QueuedEvent:
         "message": change.message,
         "time": to_iso(change.at),
     }
-    return QueuedEvent("alert.ended" if change.has_ended else "alert.began", now, Raw(json.encode(data)))
+    # A slow receiver that was told of its own failures could fail on those messages in turn, for ever.
+    not_for = change.subject if change.kind == outbox.FAILING_ALERT else None
+    return QueuedEvent(
+        "alert.ended" if change.has_ended else "alert.began", now, Raw(json.encode(data)), not_for
+    )

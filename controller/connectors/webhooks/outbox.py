@@ -11,7 +11,7 @@ from msgspec import Raw, Struct
 from msgspec.structs import replace
 from sqlalchemy import Connection
 
-from controller.inventory.model.units import Instant
+from controller.inventory.model.units import SECOND, Instant
 from controller.schemas.requests.webhooks import RATES_CHANGED, WebhookSettings
 from controller.settings import Settings
 from controller.store.queries.connector_records import Record, Records
@@ -20,6 +20,7 @@ COLLECTOR_JOB = "webhooks"
 SENDER_PREFIX = "webhook:"
 FAILING_ALERT, DROPPED_ALERT = "webhook", "webhook_dropped"
 PAGE = 250
+FIRST_REPEAT, LAST_REPEAT = 15 * SECOND, 480 * SECOND
 
 
 class QueuedRate(Struct, frozen=True, omit_defaults=True):
@@ -28,10 +29,12 @@ class QueuedRate(Struct, frozen=True, omit_defaults=True):
     """The date has departed or was removed, and the row closes it."""
 
 
-class QueuedEvent(Struct, frozen=True):
+class QueuedEvent(Struct, frozen=True, omit_defaults=True):
     type: str
     at: Instant
     data: Raw
+    not_for: str | None = None
+    """The job of a receiver that is not to be sent it."""
 
 
 class OutboxState(Struct, frozen=True, omit_defaults=True):
@@ -52,6 +55,16 @@ class Attempt(Struct, frozen=True):
     timestamp: Instant
 
 
+class Unanswered(Struct, frozen=True):
+    """A try of rates that the receiver may yet apply, on top of newer rows. So those rows are sent again."""
+
+    sent_at: Instant
+    last_rate: int
+    """The end of the queue when the try's rows were read. Any row that replaces one of them comes after it."""
+    wait: int = FIRST_REPEAT
+    """From `sent_at` to the next repeat. It doubles up to LAST_REPEAT."""
+
+
 class Place(Struct, frozen=True, omit_defaults=True):
     """How far one receiver has got."""
 
@@ -69,9 +82,22 @@ class Place(Struct, frozen=True, omit_defaults=True):
     failing_since: Instant | None = None
     next_try_at: Instant | None = None
     error: str | None = None
+    unanswered: tuple[Unanswered, ...] = ()
+    job: str = ""
 
     def takes(self, event: QueuedEvent) -> bool:
-        return event.type in self.types and event.at >= self.since
+        return event.type in self.types and event.at >= self.since and event.not_for != self.job
+
+    def with_repeats_due(self, now: Instant) -> "Place":
+        rates_after, left = self.rates_after, []
+        for each in self.unanswered:
+            if now < each.sent_at + each.wait:
+                left.append(each)
+                continue
+            rates_after = min(rates_after, each.last_rate)
+            if now < each.sent_at + LAST_REPEAT:
+                left.append(replace(each, wait=min(2 * (now - each.sent_at), LAST_REPEAT)))
+        return replace(self, rates_after=rates_after, unanswered=tuple(left))
 
     def with_all_rates_due(self) -> "Place":
         """A booking that is being tried keeps its attempt, and so its `webhook-id`."""

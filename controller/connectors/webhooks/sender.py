@@ -14,7 +14,7 @@ from sqlalchemy import Connection
 from controller.connectors.interface import Poll, Stopping
 from controller.connectors.webhooks import outbox
 from controller.connectors.webhooks.collector import is_collecting
-from controller.connectors.webhooks.outbox import PLACES, Attempt, Place
+from controller.connectors.webhooks.outbox import PLACES, Attempt, Place, Unanswered
 from controller.errors import Unavailable
 from controller.inventory.model.units import SECOND, Instant
 from controller.schemas.requests.webhooks import RATES_CHANGED, WebhookSettings
@@ -81,13 +81,14 @@ class Sender:
         service, name = self._service, self._webhook.id
         with service.database.snapshot() as connection:
             stored, state = PLACES.get(connection, [name]).get(name), outbox.read_state(connection)
-            place, now = self._as_configured(stored), service.clock()
+            now = service.clock()
+            place = self._as_configured(stored).with_repeats_due(now)
             # Rates that were queued before a long pause may be far out of date, so they wait for the collector.
             is_ready = is_collecting(connection, now) and (state.has_rates or not self._sends_rates)
             may_try = is_ready and not (self._wait and 0 < (place.next_try_at or 0) - now <= LONGEST_WAIT)
             message = self._next_message(connection, place) if may_try else None
         if place != stored:
-            return self._update(lambda same: same), None
+            return self._update(lambda latest: latest.with_repeats_due(now)), None
         if not may_try:
             return place, False
         if message is None:
@@ -95,12 +96,9 @@ class Sender:
             # Events of other types are passed over for good, so that no later poll reads them again.
             idle = replace(_without_failure(place), events_after=max(place.events_after, state.last_event))
             return (place if idle == place else self._replace(place, idle)), True
-        if not message.is_retry_of(place.attempt):
-            timestamp = max(now, place.last_timestamp + 1)
-            attempt = Attempt(message.type == RATES_CHANGED, message.through, message.digest, timestamp)
-            place = self._replace(place, replace(place, attempt=attempt, last_timestamp=timestamp))
-            if place.attempt != attempt:
-                return place, None
+        trying = _about_to_try(place, message, now, state.last_rate)
+        if trying != place and (place := self._replace(place, trying)) != trying:
+            return place, None
         return self._try(message, place), None
 
     def _as_configured(self, place: Place | None) -> Place:
@@ -108,8 +106,11 @@ class Sender:
         place = place or Place(self._started, webhook.url_digest, webhook.types)
         if place.url_digest != webhook.url_digest:  # Another system may be at the new address.
             place = replace(place.with_all_rates_due(), url_digest=webhook.url_digest)
+        if RATES_CHANGED in webhook.types and RATES_CHANGED not in place.types:
+            place = place.with_all_rates_due()
         # A clock that was far ahead at the start must not hide every booking until that time comes.
-        return replace(place, types=webhook.types, since=min(place.since, self._service.clock()))
+        since = min(place.since, self._service.clock())
+        return replace(place, types=webhook.types, since=since, job=outbox.SENDER_PREFIX + webhook.id)
 
     def _next_message(self, connection: Connection, place: Place) -> _Outgoing | None:
         attempt = place.attempt
@@ -152,12 +153,16 @@ class Sender:
         )
         if reply is None:
             return place
+        is_settled = message.type == RATES_CHANGED and not reply.may_be_applied_later
+        unanswered = place.unanswered[:-1] if is_settled else place.unanswered
         if reply.error:
-            return self._back_off(reply, began)
+            return self._back_off(reply, began, unanswered)
         self._wait = 0
 
         def delivered(latest: Place) -> Place:
-            after = replace(_without_failure(latest), delivered_at=self._service.clock())
+            after = replace(
+                _without_failure(latest), delivered_at=self._service.clock(), unanswered=unanswered
+            )
             if latest.attempt != place.attempt:  # A resend has moved the place meanwhile.
                 return after
             if message.type == RATES_CHANGED:
@@ -166,12 +171,16 @@ class Sender:
 
         return self._update(delivered)
 
-    def _back_off(self, reply: "Reply", began: Instant) -> Place:
+    def _back_off(self, reply: "Reply", began: Instant, unanswered: tuple[Unanswered, ...]) -> Place:
         self._wait = min(max(2 * self._wait, FIRST_WAIT, reply.retry_after * SECOND), LONGEST_WAIT)
         next_try_at = self._service.clock() + self._wait
         return self._update(
             lambda place: replace(
-                place, failing_since=place.failing_since or began, next_try_at=next_try_at, error=reply.error
+                place,
+                failing_since=place.failing_since or began,
+                next_try_at=next_try_at,
+                error=reply.error,
+                unanswered=unanswered,
             )
         )
 
@@ -188,6 +197,16 @@ class Sender:
             return place
 
         return self._service.transact(store)
+
+
+def _about_to_try(place: Place, message: _Outgoing, now: Instant, last_rate: int) -> Place:
+    """What is stored before a try, since the daemon may not live to see its end."""
+    is_rates = message.type == RATES_CHANGED
+    if not message.is_retry_of(place.attempt):
+        timestamp = max(now, place.last_timestamp + 1)
+        attempt = Attempt(is_rates, message.through, message.digest, timestamp)
+        place = replace(place, attempt=attempt, last_timestamp=timestamp)
+    return replace(place, unanswered=(*place.unanswered, Unanswered(now, last_rate))) if is_rates else place
 
 
 def _without_failure(place: Place) -> Place:

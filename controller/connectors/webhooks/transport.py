@@ -22,6 +22,7 @@ from controller.schemas.requests.webhooks import WebhookSettings, signing_key
 TIMEOUT_SECONDS = 10
 """For the whole exchange, from looking up the host to the end of the answer's headers."""
 _BODY_SECONDS, _BODY_BYTES = 0.5, 65_536
+_GATEWAY_GAVE_UP = (502, 504)
 
 
 class Reply(NamedTuple):
@@ -29,6 +30,8 @@ class Reply(NamedTuple):
     error: str | None
     """None if the receiver took the message."""
     retry_after: int = 0
+    may_be_applied_later: bool = False
+    """The receiver may still be at work on the message, since it has not itself answered."""
 
 
 def message_body(message_type: str, timestamp: Instant, data: bytes) -> bytes:
@@ -61,7 +64,11 @@ class Endpoint:
             await asyncio.wait([exchange], timeout=0.1)
         if not exchange.cancelled():
             return exchange.result()
-        return None if stopping() else Reply(None, f"gave no answer in {TIMEOUT_SECONDS:g} s")
+        return (
+            None
+            if stopping()
+            else Reply(None, f"gave no answer in {TIMEOUT_SECONDS:g} s", may_be_applied_later=True)
+        )
 
     async def _exchange(self, body: bytes) -> Reply:
         # Unlike httpx's client, its transport logs no URL, follows no redirect and takes no proxy from a variable.
@@ -73,7 +80,9 @@ class Endpoint:
                 await _skim(response)
                 return _reply_to(response)
         except (httpx.HTTPError, httpx.InvalidURL, OSError, UnicodeError) as failure:
-            return Reply(None, explain(failure))
+            return Reply(
+                None, explain(failure), may_be_applied_later=not isinstance(failure, httpx.ConnectError)
+            )
 
     def _request(self, body: bytes) -> httpx.Request:
         message_id, now = f"msg_{hashlib.sha256(body).hexdigest()[:32]}", datetime.now(UTC)
@@ -111,7 +120,8 @@ def _reply_to(response: httpx.Response) -> Reply:
     if response.is_redirect:
         error += ", and redirects are not followed"
     wait = response.headers.get("retry-after", "")
-    return Reply(status, error, int(wait[:9]) if wait.isascii() and wait.isdigit() else 0)
+    seconds = int(wait[:9]) if wait.isascii() and wait.isdigit() else 0
+    return Reply(status, error, seconds, may_be_applied_later=status in _GATEWAY_GAVE_UP)
 
 
 def explain(failure: BaseException) -> str:

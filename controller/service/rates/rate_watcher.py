@@ -1,7 +1,8 @@
 """Which rows of the calendar of rates may have changed since a job last looked."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from controller.inventory.controls.date_rates import LONGEST_STAY
 from controller.inventory.model.learned_forecast import nights_around
@@ -14,6 +15,9 @@ from controller.service.rates.calendar import RateCalendar
 from controller.store.db import bulk
 from controller.store.queries.journal import journal_length
 
+_SLIGHT_AMOUNT, _SLIGHT_SHARE = 0.01, 0.0001
+_MOST_SLIGHT_MOVES = 10
+
 
 class RateWatcher:
     """Follows the changes to resources, and on to the other dates whose rows depend on them."""
@@ -22,20 +26,17 @@ class RateWatcher:
         self._service, self._watcher = service, ChangeWatcher(service)
         self._priced_from: dict[str, set[str]] = defaultdict(set)
         """For each base, the dates that have been seen to be priced from it."""
+        self._given: dict[str, RateRow | None] = {}
 
     @property
     def caught_up(self) -> bool:
         return self._watcher.caught_up
 
-    @property
-    def changed(self) -> set[str]:
-        """The ids in the current pass that a sale, a person or a re-optimisation has touched."""
-        return self._watcher.changed
-
     def changes(self, also: Iterable[str] = ()) -> Iterator[tuple[dict[str, RateRow | None], int, Instant]]:
         """Yield rows by resource in chunks, each with the journal's length and the time of reading.
 
-        A row is None if its resource has departed, has no date, or was removed. Some rows will be as they were.
+        A row is None if its resource has departed, has no date, or was removed. Some rows will be as they were,
+        including those whose bid price the clock has moved too little to be worth passing on.
         """
         watcher, done = self._watcher, set[str]()
         for resources, _, _ in watcher.changes(also):
@@ -45,8 +46,27 @@ class RateWatcher:
             ids = {each.id for each in resources} | watcher.removed
             ids |= self._reached_by(ids & watcher.changed)
             for chunk in bulk.chunks(sorted(ids - done)):
-                yield self._rows(chunk, watcher.removed)
-            done |= ids
+                rows, version, now = self._rows(chunk, watcher.removed)
+                held = self._held_back(rows)
+                self._given |= rows | held
+                yield rows | held, version, now
+                # A later chunk may show that a row which was held back shares its capacity with one that was sold.
+                done |= set(chunk).difference(held)
+
+    def _held_back(self, rows: Mapping[str, RateRow | None]) -> dict[str, RateRow]:
+        """The earlier rows of the dates where the clock has only nudged the bid price, unless they are few.
+
+        A bid price from a table moves in its last digit all the time, so each round would pass on hundreds of rows.
+        """
+        slight = {
+            key: before
+            for key, row in rows.items()
+            if row
+            and key not in self._watcher.changed
+            and (before := self._given.get(key))
+            and _is_slight_move(before, row)
+        }
+        return slight if len(slight) > _MOST_SLIGHT_MOVES else {}
 
     def _reached_by(self, changed: set[str]) -> set[str]:
         """The dates that are priced from these, and the earlier nights whose stays reach any of them."""
@@ -63,3 +83,10 @@ class RateWatcher:
         rows: dict[str, RateRow | None] = {k: None for k in wanted if k in removed or k in calendar.dates}
         rows |= {each.id: calendar.row(each) for each in calendar.listed if not each.has_departed(now)}
         return rows, version, now
+
+
+def _is_slight_move(before: RateRow, after: RateRow) -> bool:
+    old, new = before["bid_price"], after["bid_price"]
+    if old is None or new is None or old == new or {**before, "bid_price": new} != after:
+        return False
+    return math.isclose(old, new, rel_tol=_SLIGHT_SHARE, abs_tol=_SLIGHT_AMOUNT)

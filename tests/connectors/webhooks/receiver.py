@@ -52,6 +52,11 @@ class Receiver(ThreadingHTTPServer):
         latest = {row["resource"]: row for row in self.rows()}
         return [row for _, row in sorted(latest.items()) if row["available"] or row["price"] is not None]
 
+    def rates_kept_blindly(self):
+        """What a receiver holds that stores each row by its resource, and looks at no timestamp."""
+        rates = [each["data"]["rates"] for each in list(self.applied) if each["type"] == "rates.changed"]
+        return [row for _, row in sorted({row["resource"]: row for rows in rates for row in rows}.items())]
+
     def events(self, prefix="booking.", key="booking"):
         return [(each["type"], each["data"][key]) for each in self.taken() if each["type"].startswith(prefix)]
 

@@ -1,7 +1,9 @@
 """What receivers are sent, in what order, and after what failures."""
 
+import json
 from datetime import datetime
 from itertools import pairwise
+from unittest.mock import patch
 
 import pytest
 from sqlalchemy import event
@@ -120,6 +122,63 @@ def test_a_rate_that_returns_after_a_try_of_unknown_fate_is_sent_again(
     assert len({each.headers["webhook-id"] for each in receiver.tries}) == 3
 
 
+@pytest.mark.parametrize(("way", "delay"), [("hang_up", 0), (504, 400), ("killed", 0)])
+def test_a_try_that_is_applied_on_top_of_a_newer_rate_is_put_right(
+    way, delay, ctl, clock, start, receiver, hook
+):
+    ctl.load(fixed([5]) + fixed([5], resource="still"))
+    hook["events"] = ["rates"]
+    daemon = start(ctl, hook)
+    daemon.catch_up()
+    ctl.book("a", "R", "1")
+    receiver.behave = lambda: 204 if way == "killed" else way
+    if way == "killed":
+        with patch.object(transport, "_reply_to", side_effect=SystemError), pytest.raises(SystemError):
+            daemon.turn()
+        daemon = start(ctl, hook)
+    else:
+        daemon.turn()
+    late, receiver.behave = json.loads(receiver.tries[-1].body), lambda: 204
+    ctl.cancel("a")
+
+    def live(seconds):
+        for _ in range(seconds // 10):
+            clock.advance(seconds=10)
+            daemon.catch_up()
+
+    live(10 + delay)
+    receiver.applied.append(late)
+    assert receiver.rates_kept_blindly() != ctl.rates()
+    live(100)
+    assert receiver.rates_kept_blindly() == ctl.rates()
+    assert [row["resource"] for row in receiver.rows()].count("still") == 1
+    clock.advance(seconds=500)
+    daemon.catch_up()
+    tries = len(receiver.tries)
+    clock.advance(days=1)
+    daemon.catch_up()
+    assert len(receiver.tries) == tries < 11
+
+
+def test_a_try_that_was_refused_causes_no_repeats(ctl, clock, start, receiver, hook):
+    ctl.load(fixed([5]))
+    receiver.behave, daemon = lambda: 500, start(ctl, hook | {"events": ["rates"]})
+    daemon.turn()
+    receiver.behave = lambda: 204
+    ctl.book("a", "R", "1")
+    for seconds in (1, 20, 60):
+        clock.advance(seconds=seconds)
+        daemon.catch_up()
+    assert receiver.rows() == ctl.rates()
+
+
+def test_a_receiver_that_takes_rates_again_gets_them_all(ctl, start, receiver, hook):
+    ctl.load(fixed([5]))
+    for events in ("rates", "bookings", "rates"):
+        start(ctl, hook | {"events": events}).catch_up()
+    assert receiver.rows() == 2 * ctl.rates()
+
+
 def test_a_failing_receiver_holds_up_no_other_and_gets_only_a_dates_last_rate(
     ctl, clock, start, open_receiver, receiver, hook
 ):
@@ -200,12 +259,18 @@ def test_shadow_mode_sends_no_rates_until_it_ends(ctl, start, receiver, hook):
     assert receiver.rows() == ctl.rates()
 
 
-def test_alerts_are_sent_as_they_begin_and_end_except_the_webhooks_own(ctl, start, receiver, hook):
-    daemon = start(ctl, hook | {"events": ["alerts"]})
-    for raised in ({("drift", "R"): "differs", ("webhook", "webhook:other"): "fails"}, {}):
+def test_alerts_are_sent_as_they_begin_and_end_except_a_receivers_own_failure(
+    ctl, start, open_receiver, receiver, hook
+):
+    other = open_receiver()
+    daemon = start(ctl, hook | {"events": ["alerts"]}, {"url": other.url, "secret": SECRET})
+    for raised in ({("drift", "R"): "differs", ("webhook", "webhook:shop"): "fails"}, {}):
         alerts.settle(daemon.service, ["drift", "webhook"], raised)
         daemon.catch_up()
     assert receiver.events("alert.", "subject") == [("alert.began", "R"), ("alert.ended", "R")]
+    assert other.events("alert.", "subject") == [
+        (kind, subject) for kind in ("alert.began", "alert.ended") for subject in ("R", "webhook:shop")
+    ]
 
 
 def test_an_idle_daemon_writes_nothing(ctl, clock, start, hook):
@@ -226,13 +291,18 @@ def test_a_calendar_is_not_sent_for_the_last_digits_of_its_bid_prices(ctl, clock
     ctl.load(nights([7] * 15, price_step=50))
     daemon = start(ctl, hook)
     daemon.catch_up()
-    clock.advance(minutes=2)
+    clock.advance(seconds=40)
     ctl.book("a", night(0))
     daemon.catch_up()
     assert [row["resource"] for row in receiver.rows()[15:]] == [night(0)]
     assert [held == row for held, row in zip(receiver.rates(), ctl.rates(), strict=True)] == [True] + [
         False
     ] * 14
+    for _ in range(12):
+        clock.advance(minutes=4)
+        daemon.catch_up()
+        bid_prices = [row["bid_price"] for row in ctl.rates()]
+        assert [row["bid_price"] for row in receiver.rates()] == pytest.approx(bid_prices, abs=0.01001)
     clock.advance(days=1)
     daemon.catch_up()
     assert receiver.rates() == ctl.rates()

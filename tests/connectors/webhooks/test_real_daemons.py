@@ -120,6 +120,7 @@ def test_a_hanging_receiver_delays_nothing_and_its_secrets_are_shown_nowhere(
     eventually(
         lambda: "webhook:broken" in [each["subject"] for each in http.get("/v1/alerts").json()["alerts"]]
     )
+    eventually(lambda: ("alert.began", "webhook:broken") in receiver.events("alert.", "subject"))
     assert 'bookctl_connector_lag_seconds{job_name="webhook:shop"}' in http.get("/metrics").text
     assert "Webhook broken" in http.get("/console/health").text
     tested = http.post("/v1/webhooks/broken/test")
@@ -138,7 +139,6 @@ def test_a_hanging_receiver_delays_nothing_and_its_secrets_are_shown_nowhere(
     assert daemon.process.wait(60) == 0
     shown += [daemon.log.read_text(), *(path.read_text("latin-1") for path in Path().glob("bookctl.db*"))]
     assert [text[:80] for text in shown if "hush" in text or SECRET[6:] in text] == []
-    assert receiver.events("alert.", "kind") == []
 
 
 def test_the_manuals_receiver_keeps_the_rates(sqlite_url, start_daemon, monkeypatch):

@@ -23,7 +23,8 @@ def test_the_bound_drops_the_oldest_events_and_says_so_until_a_resend(
     monkeypatch.setattr(retention, "MOST_EVENTS", 3)
     stored.load(fixed([9]))
     receiver.behave, other = lambda: 503, open_receiver()
-    daemon = start(stored, hook, {"url": other.url, "secret": SECRET})
+    only = {"events": "bookings"}  # The alert about the loss would take one of the three places.
+    daemon = start(stored, hook | only, {"url": other.url, "secret": SECRET} | only)
     for key in "abcde":
         stored.book(key, "R", "1")
         clock.advance(seconds=61)
