@@ -297,7 +297,8 @@ def load_settings(
     try:
         from_variables = EnvSettingsSource(Settings)()
     except SettingsError as error:
-        raise InvalidInput(f"settings: {error}; write a list as JSON, such as [7, 1]") from None
+        example = '[{"url": "...", "secret": "..."}]' if '"webhooks"' in str(error) else "[7, 1]"
+        raise InvalidInput(f"settings: {error}; write a list as JSON, such as {example}") from None
     given = _merged(_merged(from_file, from_variables), flags)
     if without_series:
         given["series"] = {}

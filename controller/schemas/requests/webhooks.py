@@ -96,7 +96,7 @@ def _name(name: str) -> str:
     return name
 
 
-_OneOrMore = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+_OneOrMore = BeforeValidator(lambda value: [value] if isinstance(value, str | int | float) else value)
 
 
 class WebhookSettings(Request):

@@ -17,6 +17,8 @@ GOOD = {"url": "https://ana:hush@shop.example/hush?hush", "secret": SECRET}
         ([GOOD | {"secret": "hush hush"}], "webhooks.0.secret: must be base64"),
         ([GOOD | {"secret": "whsec_"}], "webhooks.0.secret: must be base64"),
         ([GOOD | {"secret": []}], "webhooks.0.secret: must be one secret"),
+        ([GOOD | {"secret": 12345}], "webhooks.0.secret.0: must be .*(text|string)"),
+        (GOOD["url"], r'as JSON, such as \[{"url"'),
         ([{"url": GOOD["url"]}], "webhooks.0.secret: is required"),
         (
             [GOOD, GOOD | {"url": "ftp://shop.example/hush"}],
@@ -34,7 +36,7 @@ GOOD = {"url": "https://ana:hush@shop.example/hush?hush", "secret": SECRET}
     ],
 )
 def test_a_bad_setting_is_named_and_not_repeated(given, error, monkeypatch):
-    monkeypatch.setenv("BOOKCTL_WEBHOOKS", json.dumps(given))
+    monkeypatch.setenv("BOOKCTL_WEBHOOKS", given if isinstance(given, str) else json.dumps(given))
     with pytest.raises(InvalidInput, match=error) as raised:
         load_settings()
     assert "hush" not in str(raised.value)
