@@ -55,7 +55,7 @@ class Effect:
 
 
 @dataclass
-class _Records:
+class _StoredBookings:
     """What is stored about some rows' bookings. It is kept up to date as their effects are worked out in turn."""
 
     known_as: dict[str, str | None]
@@ -128,7 +128,7 @@ class Interpreter:
                 () if _is_day_use(records, sale) else self._legs(connection, records, sale) for sale in sales
             ]
 
-    def _records(self, connection: Connection, ids: set[str], sales: Sequence[Sale]) -> _Records:
+    def _records(self, connection: Connection, ids: set[str], sales: Sequence[Sale]) -> _StoredBookings:
         known_as: dict[str, str | None] = {}
         for mark in feed_rows.of_bookings(connection, self._feed.table, ids).values():
             if mark.booking and (mark.known_as or mark.reason is None):
@@ -137,9 +137,9 @@ class Interpreter:
         wanted.update(_alias(sale) for sale in sales if sale.booking not in known_as)
         bookings = inventory.bookings(connection, filter(None, wanted))
         products = inventory.products(connection, {name for sale in sales if (name := sale.request.product)})
-        return _Records(known_as, bookings, products, set(bookings))
+        return _StoredBookings(known_as, bookings, products, set(bookings))
 
-    def _add_history(self, connection: Connection, records: _Records, ids: set[str]) -> None:
+    def _add_history(self, connection: Connection, records: _StoredBookings, ids: set[str]) -> None:
         if not self._series_in_history:
             self._series_in_history = history.series_imported(connection)
         wanted = ids.union(filter(None, records.known_as.values()))
@@ -168,7 +168,7 @@ class Interpreter:
         self._timetable(connection, series)
         return series in self._known_series
 
-    def _legs(self, connection: Connection, records: _Records, sale: Sale) -> tuple[str, ...]:
+    def _legs(self, connection: Connection, records: _StoredBookings, sale: Sale) -> tuple[str, ...]:
         """Return the resources that a sale means, whether or not they exist, or none if that cannot be told."""
         request = sale.request
         if request.product in records.products:
@@ -189,7 +189,7 @@ class Interpreter:
                     return old.resources
         return legs
 
-    def _end(self, records: _Records, ending: Ending, effect: Effect) -> None:
+    def _end(self, records: _StoredBookings, ending: Ending, effect: Effect) -> None:
         stored_id, history_id = effect.known_as or effect.booking, _history_id(effect)
         if stored_id in records.on_the_books or not (rows := records.history.get(history_id)):
             effect.command = replace(ending.cancel, booking=stored_id)
@@ -198,7 +198,12 @@ class Interpreter:
                 rows[series] = effect.history[series, history_id] = after_ending(row, ending)
 
     def _sell(
-        self, connection: Connection, records: _Records, sale: Sale, legs: tuple[str, ...], effect: Effect
+        self,
+        connection: Connection,
+        records: _StoredBookings,
+        sale: Sale,
+        legs: tuple[str, ...],
+        effect: Effect,
     ) -> None:
         stays = stays_of(sale, legs, self._zone)
         predates = bool(stays) and not (legs and self._exists[legs[0]]) and self._has_begun(stays[0], legs)
@@ -238,7 +243,13 @@ class Interpreter:
         return (self._today - stay.day).days >= max(stay.nights, 1)
 
     def _imported_id(
-        self, connection: Connection, records: _Records, sale: Sale, stays: list[Stay], *, is_past: bool
+        self,
+        connection: Connection,
+        records: _StoredBookings,
+        sale: Sale,
+        stays: list[Stay],
+        *,
+        is_past: bool,
     ) -> str | None:
         """Return the id under which an import has stored a booking that is new to the feed, if not its own."""
         if (alias := _alias(sale)) in records.bookings:
@@ -252,7 +263,12 @@ class Interpreter:
         return row.booking
 
     def _request(
-        self, connection: Connection, records: _Records, sale: Sale, legs: tuple[str, ...], effect: Effect
+        self,
+        connection: Connection,
+        records: _StoredBookings,
+        sale: Sale,
+        legs: tuple[str, ...],
+        effect: Effect,
     ) -> Book:
         """Return the sale's request on these legs, without whatever would make the rules refuse to count it."""
         request = replace(
@@ -279,7 +295,7 @@ class Interpreter:
         return request
 
     def _keep_history(
-        self, records: _Records, sale: Sale, stays: list[Stay], effect: Effect, *, was_booked: bool
+        self, records: _StoredBookings, sale: Sale, stays: list[Stay], effect: Effect, *, was_booked: bool
     ) -> None:
         """Put the stays in the history, in place of any rows that it has for the booking."""
         key = _history_id(effect)
@@ -297,7 +313,7 @@ class Interpreter:
                 effect.new_in_history += [] if stored else [stay.series]
                 self._series_in_history.add(stay.series)
 
-    def _leave_history(self, records: _Records, stays: list[Stay], effect: Effect) -> None:
+    def _leave_history(self, records: _StoredBookings, stays: list[Stay], effect: Effect) -> None:
         """Take a booking out of the history if it has moved from the past to dates that are on the books."""
         key = _history_id(effect)
         # An id that an import has in several series stands for several bookings.
@@ -314,11 +330,11 @@ def _has_times(legs: Sequence[str]) -> bool:
     return bool(legs) and date_in(legs[0]) is not None and night_in(legs[0]) is None
 
 
-def _is_day_use(records: _Records, sale: Sale) -> bool:
+def _is_day_use(records: _StoredBookings, sale: Sale) -> bool:
     return sale.nights == 0 and sale.request.product not in records.products
 
 
-def _hold(records: _Records, request: Book) -> Booking | None:
+def _hold(records: _StoredBookings, request: Book) -> Booking | None:
     hold = records.bookings.get(request.from_hold or "")
     is_hold = hold is not None and not hold.refusal and hold.first_answer.expires_at is not None
     return hold if is_hold and request.from_hold != request.id else None
