@@ -5,7 +5,7 @@ import sqlite3
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -40,7 +40,7 @@ class Show:
 
 @dataclass(frozen=True)
 class Order:
-    show: Show
+    show: Show = field(repr=False)
     code: str
     positions: list[int]
     total: float
