@@ -28,29 +28,32 @@ from controller.store.queries import inventory
 def announced_write(service: Service, method: str) -> Iterator[None]:
     """Let the daemon make one write, if it still has its lease and the shop is attached.
 
-    The write is on record until it is answered or has timed out. Meanwhile `detach` waits, and no daemon creates a
-    quota, since the write may be creating that very one.
+    The write is on record until it is answered, or for twice the timeout, since pretix may still be working on it
+    when we give up. Meanwhile `detach` waits. For the first half no daemon creates a quota, since the write may be
+    creating that very one.
     """
+    timeout = TIMEOUT_SECONDS * SECOND
 
-    def begin(connection: Connection) -> bool:
+    def begin(connection: Connection) -> int:
         inventory.take_lock(connection, "catalogue")
         times, now = TIMES.get(connection, [DETACHED, WRITING_UNTIL]), service.clock()
-        is_in_doubt = now < times.get(WRITING_UNTIL, 0) <= now + 2 * TIMEOUT_SECONDS * SECOND
-        if DETACHED in times or (is_in_doubt and method == "POST"):
+        earlier = times.get(WRITING_UNTIL, 0)
+        if not now < earlier <= now + 3 * timeout:  # A time further off was given by a wrong clock.
+            earlier = 0
+        if DETACHED in times or (method == "POST" and now < earlier - timeout):
             raise PollInterrupted("the shop is detached, or an earlier write may be under way")
-        if not is_in_doubt:
-            TIMES.put(connection, {WRITING_UNTIL: now + TIMEOUT_SECONDS * SECOND})
-        return not is_in_doubt
+        TIMES.put(connection, {WRITING_UNTIL: now + 2 * timeout})
+        return earlier
 
-    must_clear = service.transact(begin)
+    earlier, is_answered = service.transact(begin), True
     try:
         yield
     except NoReply:
-        must_clear = False
+        is_answered = False
         raise
     finally:
-        if must_clear:
-            service.transact(lambda connection: TIMES.delete(connection, [WRITING_UNTIL]))
+        if is_answered:
+            service.transact(lambda connection: TIMES.put(connection, {WRITING_UNTIL: earlier}))
 
 
 def status(service: Service) -> PretixStatus:
@@ -100,22 +103,26 @@ def detach(service: Service) -> PretixDetachment:
     if not service.settings.pretix.url:
         raise InvalidInput("pretix.url: the settings name no shop to detach from")
 
-    def forbid(connection: Connection) -> list[str]:
+    def forbid(connection: Connection) -> tuple[list[str], list[str]]:
         inventory.take_lock(connection, "catalogue")
         TIMES.put(connection, {DETACHED: service.clock()})
-        return records.events_with_ours(connection)
+        return [each.id for each in records.EVENTS.in_order(connection)], records.events_with_ours(connection)
 
-    known = service.transact(forbid)
+    known, with_ours = service.transact(forbid)
     _wait_for_the_last_write(service)
     result: PretixDetachment = {"quotas_removed": 0, "prices_restored": 0}
-    refusals = []
+    followed, refusals = service.settings.pretix.events, []
     with ShopApi(service.settings.pretix) as api:
-        for slug in dict.fromkeys([*service.settings.pretix.events, *known]):
+        for slug in dict.fromkeys([*followed, *known]):
             try:
-                writer = _release(service, api, slug)
+                shop = Shop.read(api, slug)
             except ShopRefusal as refusal:
-                refusals.append(str(refusal))
+                # An old event with nothing of ours on record may simply have been deleted.
+                if slug in followed or slug in with_ours:
+                    refusals.append(str(refusal))
                 continue
+            writer = ShopWriter(service, api, shop)
+            refusals += _release(service, shop, writer)[:1]
             result["quotas_removed"] += writer.quotas_removed
             result["prices_restored"] += writer.prices_restored
     if refusals:
@@ -124,7 +131,7 @@ def detach(service: Service) -> PretixDetachment:
 
 
 def _wait_for_the_last_write(service: Service) -> None:
-    deadline = time.monotonic() + TIMEOUT_SECONDS
+    deadline = time.monotonic() + 2 * TIMEOUT_SECONDS
     while time.monotonic() < deadline:
         with service.database.snapshot() as connection:
             if TIMES.get(connection, [WRITING_UNTIL]).get(WRITING_UNTIL, 0) <= service.clock():
@@ -132,19 +139,22 @@ def _wait_for_the_last_write(service: Service) -> None:
         time.sleep(0.1)
 
 
-def _release(service: Service, api: ShopApi, slug: str) -> ShopWriter:
-    shop = Shop.read(api, slug)
-    writer = ShopWriter(service, api, shop)
+def _release(service: Service, shop: Shop, writer: ShopWriter) -> list[str]:
+    """Return why pretix refused any date. Such a date does not hold up the others."""
+    refusals = []
     for date in shop.dates:
-        writer.write(date, DateControls())
+        try:
+            writer.write(date, DateControls())
+        except ShopRefusal as refusal:
+            refusals.append(str(refusal))
     for deleted in writer.notes.keys() - shop.dates.keys():
         writer.keep_notes(deleted, {})
 
-    def forget_quotas(connection: Connection) -> None:
+    def count_quotas(connection: Connection) -> None:
         inventory.take_lock(connection, "catalogue")
-        for state in records.EVENTS.get(connection, [slug]).values():
-            state.quotas = 0
-            records.EVENTS.put(connection, {slug: state})
+        for state in records.EVENTS.get(connection, [shop.slug]).values():
+            state.quotas = sum(each.is_ours for date in shop.dates for each in shop.quotas[date])
+            records.EVENTS.put(connection, {shop.slug: state})
 
-    service.transact(forget_quotas)
-    return writer
+    service.transact(count_quotas)
+    return refusals

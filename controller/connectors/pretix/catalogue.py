@@ -84,14 +84,7 @@ class Catalogue:
             for key in shop.dates
             if (key in self.links and self.links[key].resource) or self._starts(key) > now - _CURRENT
         }
-        self.save(self._relinked(now, notes))
-        for key, main in self.mains.items():
-            main.notes += [
-                f"{shop.name_of(ticket)!r} came with a price that we set elsewhere; correct it if it was copied"
-                for ticket, price in self.links[key].copied.items()
-                if ticket in main.tickets
-                and shop.going_price(key, ticket, notes.get(key, {}).get(ticket)) == price
-            ]
+        self.save(self._relinked(now))
 
     def save(self, links: Mapping[int, DateLink] = {}) -> None:
         """Store the state, and any of these links that has changed."""
@@ -141,14 +134,14 @@ class Catalogue:
         days = _OFF_SALE if until is None else min((self._starts(key) - to_instant(until)) / DAY, _OFF_SALE)
         return max(0, to_money(self.shop.going_price(key, ticket, note))), round(days, 6)
 
-    def _relinked(self, now: Instant, notes: Mapping[int, Mapping[str, PriceNote]]) -> dict[int, DateLink]:
+    def _relinked(self, now: Instant) -> dict[int, DateLink]:
         local = {key: self.shop.local_start(key) for key in self.shop.dates}
         on_day = Counter(each.date() for each in local.values())
         taken = {link.resource for link in self.links.values()}
         links = {}
         for key, main in self.mains.items():
             starts_at = self._starts(key)
-            old = self.links.get(key) or self._with_copied_prices(key, notes)
+            old = self.links.get(key) or DateLink(starts_at)
             resource = old.resource
             if resource is None and starts_at > now - _CURRENT and main.capacity is not None:
                 day, timed = local[key].date(), dated_id(self.slug, local[key].date(), local[key].time())
@@ -172,16 +165,6 @@ class Catalogue:
                 new = replace(new, must_reread=True)
             links[key] = new
         return links
-
-    def _with_copied_prices(self, key: int, notes: Mapping[int, Mapping[str, PriceNote]]) -> DateLink:
-        """A new date's link, with any price that it shares with one that we have set on another date."""
-        ours = {
-            (ticket, price) for own in notes.values() for ticket, note in own.items() for price in note.ours
-        }
-        prices = ((ticket, self.shop.own_price(key, ticket)) for ticket in self.mains[key].tickets)
-        return DateLink(
-            self._starts(key), copied={t: p for t, p in prices if p is not None and (t, p) in ours}
-        )
 
     def class_terms(self, key: int) -> dict[str, tuple[Money, float]]:
         """The fare and `advance_days` that the shop gives each class of a date."""

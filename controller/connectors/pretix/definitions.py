@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
+from babel.numbers import get_currency_precision
 from msgspec.structs import replace
 
 from controller.connectors.pretix.catalogue import Catalogue
@@ -18,7 +19,7 @@ from controller.inventory.model.definition import FromSeries, ResourceChange
 from controller.inventory.model.learned_forecast import Learned
 from controller.inventory.model.resource import Resource
 from controller.inventory.model.series import SeriesDefinition
-from controller.inventory.model.units import Instant, Money
+from controller.inventory.model.units import MONEY_SCALE, Instant, Money
 from controller.planning.series.usual_departure import commonest
 from controller.service.catalogue import inventory_changes
 from controller.service.core import Service
@@ -135,6 +136,8 @@ def _define_series(service: Service, catalogue: Catalogue) -> SeriesDefinition:
             name: {"fare": fare} for name, fare in changed.items()
         }
         first = {"capacity": commonest(each.capacity for each in mains), "horizon_days": 1}
+        if not get_currency_precision(catalogue.shop.event.currency):
+            first["price_step"] = MONEY_SCALE  # The shop could not ask an offer that has decimals.
         missing = {name: value for name, value in first.items() if name not in old.fields}
         times = _times(service, catalogue)
         return old.changed(missing | {"weekdays": [], "times": times, "classes": classes or None})

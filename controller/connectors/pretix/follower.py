@@ -37,6 +37,8 @@ _REREADING = 10
 
 _FRESH_SECONDS = 30
 """Nothing is written once the orders were read this long ago."""
+_UNDOINGS, _UNDOING_SECONDS = 3, 600
+"""A date that has to be put right this often, within this time, has another writer."""
 _REST_FOR_A_REQUEST, _LONGEST_REST = 0.25, 30
 _ABANDONED = "it has quotas or prices of ours that are no longer kept up to date; run `bookctl pretix detach`"
 
@@ -54,6 +56,9 @@ class EventFollower:
         self._may_learn = False
         self._written_at: dict[int, int] = {}
         """The poll at which each date was last written."""
+        self._written: dict[int, DateControls] = {}
+        self._undone_at: dict[int, list[float]] = {}
+        """When each date was last found without what had been written to it."""
         self._refused: dict[int, str] = {}
         self._may_write = True
 
@@ -98,6 +103,12 @@ class EventFollower:
             yield (
                 (NOT_WRITTEN, self.slug),
                 f"{dates} could not be written: {next(iter(self._refused.values()))}",
+            )
+        elif contested := self._contested():
+            dates = some_of([catalogue.label(key) for key in contested])
+            yield (
+                (NOT_WRITTEN, self.slug),
+                f"what is written for {dates} keeps being changed; let only one database control this event",
             )
         if self._has_read and (obstacles := self._obstacles()):
             dates = some_of([catalogue.label(key) for key in obstacles])
@@ -159,6 +170,9 @@ class EventFollower:
             try:
                 writer.write(key, wanted[key])
                 self._refused.pop(key, None)
+                if self._written.get(key) == wanted[key]:
+                    self._undone_at[key] = [*self._undone_at.get(key, ()), time.monotonic()][-_UNDOINGS:]
+                self._written[key] = wanted[key]
             except ShopChanged:
                 self._read_due, is_complete = 0, False
             except ShopRefusal as refusal:
@@ -166,6 +180,10 @@ class EventFollower:
                 if refusal.is_missing:
                     self._read_due = 0
         return is_complete
+
+    def _contested(self) -> list[int]:
+        since = time.monotonic() - _UNDOING_SECONDS
+        return [key for key, times in self._undone_at.items() if len(times) == _UNDOINGS and times[0] > since]
 
     def _is_urgent(self, key: int, wanted: DateControls) -> bool:
         """Whether the shop may be selling what must not be sold, which matters more than a limit or a price."""

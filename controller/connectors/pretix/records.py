@@ -43,8 +43,6 @@ class DateLink(Struct, frozen=True, omit_defaults=True):
     """Whether orders that have been read would now count differently."""
     given: dict[str, tuple[Money, float]] = {}
     """The fare and `advance_days` that each class was last given. Each is given again only if the shop changes it."""
-    copied: dict[str, Decimal] = {}
-    """The prices that it came with, and that may be ours because the organiser copied a date."""
 
 
 class PriceNote(Struct, frozen=True):
@@ -56,12 +54,14 @@ class PriceNote(Struct, frozen=True):
     """Whether the date had an entry for the ticket at all."""
     ours: tuple[Decimal, ...]
     """What we set. While a write is in doubt it has both the old price and the new."""
+    had_empty_comment: bool = False
+    """Whether the date's comment was an empty text before our labels, rather than null."""
 
 
 EVENTS = Records("pretix events", EventState)
 TIMES = Records("pretix times", int)
 DETACHED, WRITING_UNTIL = "detached", "writing until"
-"""The ids in TIMES: when the shop was detached, and until when a write to it may be under way."""
+"""The ids in TIMES: when the shop was detached, and until when a write to it may take effect."""
 
 
 def date_links(event: str) -> Records[DateLink]:

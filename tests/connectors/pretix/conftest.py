@@ -19,7 +19,7 @@ def imitation():
 @pytest.fixture
 def open_theatre(request, imitation):
     url, organizer, token = imitation.url, "playhouse", TOKEN
-    if os.environ.get("TEST_PRETIX") and not request.module.__name__.endswith("test_faults"):
+    if os.environ.get("TEST_PRETIX") and not request.module.__name__.endswith(("faults", "detaching")):
         url, organizer, token = os.environ["TEST_PRETIX"].split()
     with ExitStack() as stack:
 

@@ -16,8 +16,19 @@ PAGE = 50
 TERMS = {"price": None, "disabled": False, "available_from": None, "available_until": None}
 DEFAULTS = {
     "items": {"active": True, "admission": False, "variations": []},
-    "subevents": {"active": False, "item_price_overrides": [], "variation_price_overrides": []},
-    "quotas": {"subevent": None, "variations": [], "closed": False},
+    "subevents": {
+        "active": False,
+        "item_price_overrides": [],
+        "variation_price_overrides": [],
+        "comment": None,
+    },
+    "quotas": {
+        "subevent": None,
+        "variations": [],
+        "closed": False,
+        "close_when_sold_out": False,
+        "release_after_exit": False,
+    },
 }
 
 
@@ -48,6 +59,8 @@ class Imitation:
         return [each for each in self.requests if each[0] not in ("GET", "OPTIONS")]
 
     def serve(self, method, parts, query, body):
+        if not parts and "layout" in body:
+            return 201, {"id": next(self.ids)}
         if not parts:
             self.events[body["slug"]] = body | {"settings": {}}
             return 201, body

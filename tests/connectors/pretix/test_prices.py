@@ -45,17 +45,6 @@ def test_a_price_that_the_organiser_edits_is_their_new_going_price(theatre, foll
     assert theatre.date_prices(date) == {"Full": 120}
 
 
-def test_a_price_of_ours_on_a_copied_date_is_pointed_out(theatre, follow):
-    theatre.add_date(names=["Full"])
-    job = follow(theatre)
-    ours = price(job, theatre.resource())["Full"]
-    theatre.add_date(
-        11, names=["Full"], item_price_overrides=[{"item": theatre.items["Full"], "price": f"{ours:.2f}"}]
-    )
-    job.settle()
-    assert "copied" in job.left_alone()[0]
-
-
 @pytest.mark.parametrize("series", [True, False])
 def test_variations_are_limited_and_priced_and_detaching_leaves_no_trace(open_theatre, follow, series):
     theatre = open_theatre(series=series)

@@ -23,14 +23,15 @@ def evening(days):
 class Theatre:
     """One new event, with three tickets."""
 
-    def __init__(self, url, token, organizer, *, series=True):
+    def __init__(self, url, token, organizer, *, series=True, currency="EUR"):
         self.slug = f"play{secrets.token_hex(4)}"
         self.settings = {"url": url, "token": token, "organizer": organizer, "events": [self.slug]}
         headers = {"Authorization": f"Token {token}", "User-Agent": "the organiser"}
         events = f"{url}/api/v1/organizers/{organizer}/events/"
         self.http = httpx.Client(base_url=events + self.slug, headers=headers, trust_env=False, timeout=60)
-        event = {"name": {"en": "A play"}, "slug": self.slug, "currency": "EUR", "timezone": "UTC"}
+        event = {"name": {"en": "A play"}, "slug": self.slug, "currency": currency, "timezone": "UTC"}
         self.post(events, **event, has_subevents=series, date_from=evening(30).isoformat(), plugins=[])
+        self.seating_plans = events.replace("/events/", "/seatingplans/")
         self.items = {}
         for name, price in PRICES.items():
             self.add_item(name, price)

@@ -1,10 +1,13 @@
 """The parts of pretix's documents that we read. None of them says anything about a customer."""
 
+import re
 from datetime import datetime
 from decimal import Decimal
 from typing import Generic, Literal, TypeAlias, TypeVar
 
-from msgspec import Struct
+from msgspec import UNSET, Struct, UnsetType
+
+from controller.connectors.pretix.shop.price_labels import is_label
 
 T = TypeVar("T")
 
@@ -12,7 +15,8 @@ Translated: TypeAlias = dict[str, str] | str
 """A text by language."""
 
 QUOTA_PREFIX = "bookctl: "
-"""A quota is ours if its name begins so. Unlike a stored id, a name survives a lost reply and a copied date."""
+_OUR_QUOTA = re.compile(rf"{QUOTA_PREFIX}(all tickets|closed|.+ and below|.+ alone)")
+"""A quota is ours if it has a name that we give. Unlike a stored id, that survives a lost reply and a copied date."""
 
 
 def ticket_key(item: int, variation: int | None) -> str:
@@ -71,6 +75,7 @@ class Item(Struct):
     active: bool = True
     admission: bool = False
     available_until: datetime | None = None
+    free_price: bool = False
     require_voucher: bool = False
     require_bundling: bool = False
     allow_waitinglist: bool = True
@@ -99,6 +104,8 @@ class Subevent(Struct):
     seating_plan: int | None = None
     item_price_overrides: list[DateTerms] = []
     variation_price_overrides: list[DateTerms] = []
+    comment: str | UnsetType | None = UNSET
+    """Only the organiser's staff see it. An older pretix does not send it."""
 
     def terms_of(self, item: int, variation: int | None) -> DateTerms | None:
         if variation is None:
@@ -114,11 +121,12 @@ class Quota(Struct):
     variations: list[int] = []
     subevent: int | None = None
     closed: bool = False
+    close_when_sold_out: bool = False
     release_after_exit: bool = False
 
     @property
     def is_ours(self) -> bool:
-        return self.name.startswith(QUOTA_PREFIX)
+        return bool(_OUR_QUOTA.fullmatch(self.name)) or is_label(self.name)
 
 
 class QuotaCounts(Struct):

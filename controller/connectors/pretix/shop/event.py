@@ -1,6 +1,6 @@
 """An event as the shop has it: its products, dates and quotas, and the prices that they add up to."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
@@ -9,6 +9,7 @@ from typing import Self
 from zoneinfo import ZoneInfo
 
 from controller.connectors.pretix.records import PriceNote
+from controller.connectors.pretix.shop import price_labels
 from controller.connectors.pretix.shop.api import ShopApi
 from controller.connectors.pretix.shop.documents import (
     Item,
@@ -68,9 +69,20 @@ class Shop:
             for variation in item.variations or (None,)
         }
 
+    @cached_property
+    def unique_names(self) -> dict[str, str]:
+        """What a label calls each ticket. It has no id, since a copy of the event has others."""
+        seen: Counter[str] = Counter()
+        names = {}
+        for ticket in self.tickets:
+            seen[name := self.name_of(ticket)] += 1
+            names[ticket] = name if seen[name] == 1 else f"{name} #{seen[name]}"
+        return names
+
     def replace_items(self, items: list[Item]) -> None:
         self.items = {each.id: each for each in items}
-        vars(self).pop("tickets", None)
+        for cached in ("tickets", "unique_names"):
+            vars(self).pop(cached, None)
 
     def tickets_in(self, quota: Quota) -> frozenset[str]:
         return frozenset(
@@ -103,11 +115,26 @@ class Shop:
         item, variation = self.tickets[ticket]
         return (variation or item).default_price
 
+    def labels(self, date: int) -> list[str]:
+        lines = (self.dates[date].comment or "").splitlines() if date else [q.name for q in self.quotas[0]]
+        return [each.strip() for each in lines if price_labels.is_label(each)]
+
+    def note_on(self, date: int, ticket: str, stored: PriceNote | None) -> PriceNote | None:
+        """What a ticket's price replaced, by its label or else by our stored note. None if it is not our price."""
+        if (own := self.own_price(date, ticket)) is None:
+            return None
+        known = stored if stored and own in stored.ours else None
+        originals, key = price_labels.originals(self.labels(date)), (self.unique_names[ticket], own)
+        if key not in originals or (known and known.original == originals[key]):
+            return known
+        return PriceNote(originals[key], stored.had_terms if stored else False, (own,))
+
     def going_price(self, date: int, ticket: str, note: PriceNote | None) -> Decimal:
         """The organiser's price: what the shop would ask had we never set one."""
         item, variation = self.tickets[ticket]
         own, terms = self.own_price(date, ticket), self.dates[date].terms_of(item.id, None)
-        prices = [note.original if note and own in note.ours else own]
+        note = self.note_on(date, ticket, note)
+        prices = [note.original if note else own]
         if variation:
             prices += [variation.default_price if date else None, terms.price if terms else None]
         return next((each for each in prices if each is not None), item.default_price)

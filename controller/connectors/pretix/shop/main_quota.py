@@ -58,6 +58,8 @@ def main_quota_of(shop: Shop, date: int, notes: Mapping[str, PriceNote]) -> Main
         prices = {ticket: shop.going_price(date, ticket, notes.get(ticket)) for ticket in widest}
         main.obstacle = next(_obstacles(shop, date, quota, prices, others), None)
         _exempt(shop, main, prices)
+        if quota.closed:
+            main.notes.append(f"the quota {plain(quota.name)!r} is closed, so the shop sells nothing")
         main.notes += [
             f"the quota {plain(each.name)!r} is separate from {plain(quota.name)!r}, so its products are not followed"
             for each, tickets in others
@@ -106,7 +108,11 @@ def _exempt(shop: Shop, main: MainQuota, prices: Mapping[str, Decimal]) -> None:
             main.notes.append(
                 f"{shop.name_of(ticket)!r} {reason}, so it is counted but gets no limit or price"
             )
-        elif shop.has_waiting_list and item.allow_waitinglist and price < max(prices.values()):
+            continue
+        if item.free_price:
+            main.unpriced.add(ticket)
+            main.notes.append(f"{shop.name_of(ticket)!r} lets the buyer choose the price, so it gets none")
+        if shop.has_waiting_list and item.allow_waitinglist and price < max(prices.values()):
             # pretix counts those who wait against every quota of the ticket, so they would block the places kept.
             main.unlimited.add(ticket)
             main.notes.append(

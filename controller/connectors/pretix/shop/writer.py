@@ -1,24 +1,38 @@
 """Changing the shop: our quotas, and the prices that we set. Nothing else there is ever written."""
 
 from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Any
+from itertools import count
+from typing import Any, TypeVar
 
-from msgspec.structs import replace
 from sqlalchemy import Connection
 
 from controller.connectors.pretix import records
 from controller.connectors.pretix.records import PriceNote
-from controller.connectors.pretix.shop.api import ShopApi
-from controller.connectors.pretix.shop.documents import DateTerms, Item, Quota, Subevent, ids_in
+from controller.connectors.pretix.shop.api import PollInterrupted, ShopApi
+from controller.connectors.pretix.shop.documents import Item, Quota, Subevent, ids_in
 from controller.connectors.pretix.shop.event import Shop
+from controller.connectors.pretix.shop.price_labels import is_label
+from controller.connectors.pretix.shop.price_plan import PricePlan
+from controller.errors import Unavailable
 from controller.service.core import Service
+from controller.store.queries import inventory
+
+T = TypeVar("T")
+
+_ATTEMPTS = 5
+_SWITCHES = {"closed": False, "close_when_sold_out": False, "release_after_exit": False}
+"""With any of these on, a quota's size would no longer be its limit."""
 
 
 class ShopChanged(Exception):
     """The organiser has changed a date since the shop was read, so what was worked out for it may be wrong."""
+
+
+class _KeptWaiting(Exception):
+    """pretix put a write off, so what it was based on must be read again."""
 
 
 @dataclass(frozen=True)
@@ -32,16 +46,17 @@ class DateControls:
 
 
 class ShopWriter:
-    """Writes only what differs, and keeps `shop` up to date with what it writes."""
+    """Writes only what differs, and keeps `shop` up to date with what it writes. Only `detach` needs no permit."""
 
     def __init__(
         self,
         service: Service,
         api: ShopApi,
         shop: Shop,
-        permit: Callable[[str], AbstractContextManager[object]] = nullcontext,
+        permit: Callable[[str], AbstractContextManager[object]] | None = None,
     ) -> None:
         self._service, self._api, self._shop, self._permit = service, api, shop, permit
+        self._quotas_path = f"{shop.slug}/quotas/"
         with service.database.snapshot() as connection:
             self.notes = records.notes_by_date(connection, shop.slug)
         self.quotas_removed = self.prices_restored = 0
@@ -51,13 +66,20 @@ class ShopWriter:
 
     def write(self, date: int, wanted: DateControls) -> None:
         """Each part is read again just before it is written, so that no edit of the organiser's is missed or undone."""
-        if self._quota_writes(date, wanted):
-            self._write_quotas(date, wanted)
-        if self._prices_differ(date, wanted):
-            self._write_prices(date, wanted)
+        for _ in range(_ATTEMPTS):
+            with suppress(_KeptWaiting):
+                if self._quota_writes(date, wanted):
+                    self._write_quotas(date, wanted)
+                if self._prices_differ(date, wanted):
+                    self._write_prices(date, wanted)
+                return
+        raise Unavailable(f"pretix stayed too busy to write {self._shop.slug}; raise pretix.poll_seconds")
 
     def keep_notes(self, date: int, notes: dict[str, PriceNote]) -> None:
         def store(connection: Connection) -> None:
+            inventory.take_lock(connection, "catalogue")
+            if self._permit and records.is_detached(connection):
+                raise PollInterrupted("the shop is detached, so the notes are no longer the daemon's")
             stored = records.price_notes(self._shop.slug)
             if notes:
                 stored.put(connection, {str(date): notes})
@@ -68,111 +90,111 @@ class ShopWriter:
             self._service.transact(store)
             self.notes[date] = notes
 
+    def _send(self, method: str, path: str, body: object, kind: type[T]) -> T:
+        attempts = count()
+
+        def first_attempt(method: str) -> AbstractContextManager[object]:
+            if next(attempts):
+                raise _KeptWaiting
+            return self._permit(method) if self._permit else nullcontext()
+
+        return self._api.write(method, path, body, kind, first_attempt)
+
     def _quota_writes(
         self, date: int, wanted: DateControls
     ) -> list[tuple[Quota | None, dict[str, Any] | None]]:
         """Pairs of a quota and its new fields, where None creates or deletes. Those that tighten come first."""
-        spare = [each for each in self._shop.quotas[date] if each.is_ours]
+        shop = self._shop
+        spare = [each for each in shop.quotas[date] if each.is_ours and (date or not is_label(each.name))]
         tightening: list[tuple[Quota | None, dict[str, Any] | None]] = []
         loosening = tightening.copy()
         for name, (tickets, size) in wanted.quotas.items():
             ids = [ids_in(each) for each in tickets]
             items, variations = sorted({item for item, _ in ids}), sorted(v for _, v in ids if v is not None)
-            fields = {"size": size, "items": items, "variations": variations, "closed": False}
+            fields = {"size": size, "items": items, "variations": variations} | _SWITCHES
             if (old := next((each for each in spare if each.name == name), None)) is None:
                 tightening.append((None, fields | {"name": name, "subevent": date or None}))
                 continue
             spare.remove(old)
-            if (old.size, sorted(old.items), sorted(old.variations), old.closed) != tuple(fields.values()):
-                (tightening if old.size is None or size < old.size else loosening).append((old, fields))
+            is_same = (old.size, sorted(old.items), sorted(old.variations)) == (size, items, variations)
+            if not is_same or any(getattr(old, each) for each in _SWITCHES):
+                is_tighter = old.size is None or size < old.size or not tickets <= shop.tickets_in(old)
+                (tightening if is_tighter else loosening).append((old, fields))
         return [*tightening, *loosening, *((each, None) for each in spare)]
 
     def _write_quotas(self, date: int, wanted: DateControls) -> None:
-        shop, path = self._shop, f"{self._shop.slug}/quotas/"
         if wanted.quotas:
-            fresh = self._api.listed(path, Quota, **({"subevent": date} if date else {}))
-            if self._organisers(fresh) != self._organisers(shop.quotas[date]):
-                raise ShopChanged
-            shop.quotas[date] = fresh
-        quotas = shop.quotas[date]
+            self._reread_quotas(date)
         for old, fields in self._quota_writes(date, wanted):
-            if old is None:
-                quotas.append(self._api.write("POST", path, fields, Quota, self._permit))
-            elif fields is None:
-                self._api.write("DELETE", f"{path}{old.id}/", None, object, self._permit)
-                quotas.remove(old)
-                self.quotas_removed += 1
-            else:
-                quotas[quotas.index(old)] = self._api.write(
-                    "PATCH", f"{path}{old.id}/", fields, Quota, self._permit
-                )
+            self._write_quota(date, old, fields)
+
+    def _write_quota(self, date: int, old: Quota | None, fields: dict[str, Any] | None) -> None:
+        quotas, path = self._shop.quotas[date], self._quotas_path
+        if old is None:
+            quotas.append(self._send("POST", path, fields, Quota))
+        elif fields is None:
+            self._send("DELETE", f"{path}{old.id}/", None, object)
+            quotas.remove(old)
+            self.quotas_removed += 1
+        else:
+            quotas[quotas.index(old)] = self._send("PATCH", f"{path}{old.id}/", fields, Quota)
+
+    def _reread_quotas(self, date: int) -> None:
+        fresh = self._api.listed(self._quotas_path, Quota, **({"subevent": date} if date else {}))
+        if self._organisers(fresh) != self._organisers(self._shop.quotas[date]):
+            raise ShopChanged
+        self._shop.quotas[date] = fresh
 
     def _organisers(self, quotas: list[Quota]) -> list[object]:
         return [(each.id, each.size, self._shop.tickets_in(each)) for each in quotas if not each.is_ours]
 
-    def _price_plan(
-        self, date: int, wanted: DateControls
-    ) -> tuple[dict[str, Decimal | None], dict[str, PriceNote]]:
-        """Return the prices to write, and the notes that must be stored before they are."""
-        shop, old_notes = self._shop, self.notes.get(date, {})
-        writes: dict[str, Decimal | None] = {}
-        notes = {}
-        for ticket in sorted({*wanted.prices, *old_notes}.intersection(shop.tickets)):
-            own, note = shop.own_price(date, ticket), old_notes.get(ticket)
-            is_ours = note is not None and own in note.ours
-            if note is None or not is_ours:
-                note = PriceNote(own, shop.dates[date].terms_of(*ids_in(ticket)) is not None, ())
-            going = shop.going_price(date, ticket, note)
-            price = note.original if wanted.prices.get(ticket, going) == going else wanted.prices[ticket]
-            if price != own:
-                writes[ticket] = price
-            candidates = (own if is_ours else None, None if price == note.original else price)
-            if ours := tuple(dict.fromkeys(each for each in candidates if each is not None)):
-                notes[ticket] = replace(note, ours=ours)
-        return writes, notes
+    def _price_plan(self, date: int, wanted: DateControls) -> PricePlan:
+        return PricePlan.of(self._shop, date, wanted.prices, self.notes.get(date, {}))
 
     def _prices_differ(self, date: int, wanted: DateControls) -> bool:
-        writes, notes = self._price_plan(date, wanted)
-        return bool(writes) or notes != self.notes.get(date, {})
+        plan = self._price_plan(date, wanted)
+        is_labelled = sorted(plan.labels) == sorted(self._shop.labels(date))
+        return bool(plan.writes) or not is_labelled or plan.notes != self.notes.get(date, {})
 
     def _write_prices(self, date: int, wanted: DateControls) -> None:
-        shop = self._shop
-        before = [shop.own_price(date, ticket) for ticket in wanted.prices]
+        shop, path = self._shop, f"{self._shop.slug}/subevents/{date}/"
+        before = self._going_prices(date, wanted)
         if date:
-            shop.dates[date] = self._api.get(f"{shop.slug}/subevents/{date}/", Subevent)
+            shop.dates[date] = self._api.get(path, Subevent)
         else:
             shop.replace_items(self._api.listed(f"{shop.slug}/items/", Item))
-        if before != [shop.own_price(date, ticket) for ticket in wanted.prices if ticket in shop.tickets]:
+            if wanted.prices:
+                self._reread_quotas(date)
+        if before != self._going_prices(date, wanted):
             raise ShopChanged
-        writes, notes = self._price_plan(date, wanted)
-        self.keep_notes(date, notes)
-        if date and writes:
-            self._write_date(date, writes, notes)
-        for ticket, price in () if date else writes.items():
+        plan = self._price_plan(date, wanted)
+        self.keep_notes(date, plan.notes)
+        if not date:
+            self._write_products(plan)
+        elif plan.writes or sorted(plan.labels) != sorted(shop.labels(date)):
+            shop.dates[date] = self._send("PATCH", path, plan.date_fields(shop.dates[date]), Subevent)
+        self.prices_restored += sum(price == plan.notes[each].original for each, price in plan.writes.items())
+        self.keep_notes(date, self._price_plan(date, wanted).notes)
+
+    def _going_prices(self, date: int, wanted: DateControls) -> list[Decimal]:
+        shop, notes = self._shop, self.notes.get(date, {})
+        return [
+            shop.going_price(date, each, notes.get(each)) for each in wanted.prices if each in shop.tickets
+        ]
+
+    def _write_products(self, plan: PricePlan) -> None:
+        """A single event's new labels come before its prices, and the old ones go afterwards."""
+        shop = self._shop
+        for name in sorted(plan.labels.difference(shop.labels(0))):
+            self._write_quota(0, None, {"name": name, "size": 0, "items": [], "variations": []})
+        for ticket, price in plan.writes.items():
             item, variation = shop.tickets[ticket]
             path = f"{shop.slug}/items/{item.id}/" + (f"variations/{variation.id}/" if variation else "")
-            self._api.write("PATCH", path, {"default_price": price}, object, self._permit)
+            self._send("PATCH", path, {"default_price": price}, object)
             if variation:
                 variation.default_price = price
             elif price is not None:
                 item.default_price = price
-        self.prices_restored += sum(price == notes[ticket].original for ticket, price in writes.items())
-        self.keep_notes(date, self._price_plan(date, wanted)[1])
-
-    def _write_date(
-        self, date: int, prices: Mapping[str, Decimal | None], notes: Mapping[str, PriceNote]
-    ) -> None:
-        """pretix replaces a date's whole list of entries, so the others are sent back as they are."""
-        subevent = self._shop.dates[date]
-        body: dict[str, list[DateTerms]] = {}
-        for ticket, price in prices.items():
-            item, variation = ids_in(ticket)
-            name = "item_price_overrides" if variation is None else "variation_price_overrides"
-            entries = body.setdefault(name, list(getattr(subevent, name)))
-            blank = DateTerms(item) if variation is None else DateTerms(variation=variation)
-            if old := subevent.terms_of(item, variation):
-                entries.remove(old)
-            if (new := replace(old or blank, price=price)) != blank or notes[ticket].had_terms:
-                entries.append(new)
-        path = f"{self._shop.slug}/subevents/{date}/"
-        self._shop.dates[date] = self._api.write("PATCH", path, body, Subevent, self._permit)
+        kept = {each.name: each for each in shop.quotas[0] if each.name in plan.labels}
+        for each in [each for each in shop.quotas[0] if is_label(each.name) and each not in kept.values()]:
+            self._write_quota(0, each, None)
