@@ -5,25 +5,26 @@ takes the plain path until someone adds the name.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 from msgspec import NODEFAULT, Struct
 from msgspec.structs import fields
 
 
-def fields_except(kind: type[Struct], known: str, prefix: str = "") -> list[str]:
-    """The names of a struct's other fields, each after `prefix`. `known` holds names separated by spaces."""
-    return [prefix + name for name in kind.__struct_fields__ if name not in known.split()]
-
-
 def uses_only(kind: type[Struct], known: str) -> Callable[[Struct], bool]:
     """Make a test of whether a struct has its default value in every field but the `known` ones.
 
-    A check that runs on every booking is quicker with an `attrgetter` of `fields_except`, which calls no Python.
+    `known` holds names separated by spaces. Some tests run on every booking, so each is compiled to one expression,
+    such as `struct.product is product and struct.overrides == overrides`. That takes a third of an `attrgetter`'s time.
     """
-    others = fields_except(kind, known)
-    defaults = [
-        (field.name, field.default if field.default_factory is NODEFAULT else field.default_factory())
+    defaults: dict[str, Any] = {
+        field.name: field.default if field.default_factory is NODEFAULT else field.default_factory()
         for field in fields(kind)
-        if field.name in others
+        if field.name not in known.split()
+    }
+    tests = [
+        f"struct.{name} {'is' if default is None or default is False else '=='} {name}"
+        for name, default in defaults.items()
     ]
-    return lambda struct: all(getattr(struct, name) == default for name, default in defaults)
+    test: Callable[[Struct], bool] = eval(f"lambda struct: {' and '.join(tests) or True}", defaults)
+    return test

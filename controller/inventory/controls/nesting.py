@@ -35,25 +35,18 @@ def availability(nesting: Nesting, limits: Sequence[int | None], sold: Sequence[
     return available
 
 
-def room_in(
-    rank: int,
-    names: Sequence[str],
-    limits: Sequence[int | None],
-    sold: Mapping[str, int],
-    counted: int,
-    left: int,
-) -> int:
-    """`availability` for one class under standard nesting, where `counted` is the sum of `sold`. It may be negative."""
-    above = 0
-    while True:
-        limit = limits[above]
-        if limit is not None and limit - counted < left:
-            left = limit - counted
-        if above == rank:
-            return left
-        if (name := names[above]) in sold:
-            counted -= sold[name]
-        above += 1
+def ceiling(limit: int, above: Sequence[tuple[str, int | None]], sold: Mapping[str, int]) -> int:
+    """Under standard nesting, the units sold in all at which one class closes.
+
+    `above` has the name and limit of each higher class, nearest first. Their sales do not use up this class's
+    `limit`, but their own limits still bind.
+    """
+    for name, higher_limit in above:
+        if name in sold:
+            limit += sold[name]
+        if higher_limit is not None and higher_limit < limit:
+            limit = higher_limit
+    return limit
 
 
 def _blocks(limits: Sequence[int | None], sold: Sequence[int], left: int) -> list[int]:

@@ -1,15 +1,14 @@
 """Cancellations and no-shows, of a whole booking or of some of its units."""
 
-from msgspec.structs import replace
-
 from controller.errors import InvalidInput, unknown
+from controller.inventory.booking_log import less
 from controller.inventory.commands import Cancel, Cancellation
 from controller.inventory.events import Event, Released
 from controller.inventory.ledger import Ledger
 from controller.inventory.model.booking import Booking
 from controller.inventory.model.units import Instant
 from controller.inventory.rules.sales.holds import has_expired
-from controller.inventory.rules.sales.irreversible import classes_kept_closed
+from controller.inventory.rules.sales.irreversible import classes_kept_closed, has_irreversible_leg
 
 
 def cancel(ledger: Ledger, request: Cancel, now: Instant) -> tuple[Cancellation, list[Event]]:
@@ -30,8 +29,9 @@ def cancel(ledger: Ledger, request: Cancel, now: Instant) -> tuple[Cancellation,
     units = _units(booking, request)
     if not units and request.id is None and not request.is_fact:
         return Cancellation(request, 0, 0), []
-    after = replace(booking, cancelled=booking.cancelled + units)
-    marks = classes_kept_closed(ledger, booking, after, now) if units else {}
+    marks = {}
+    if units and has_irreversible_leg(ledger, booking):
+        marks = classes_kept_closed(ledger, booking, less(booking, units), now)
     event = released(request, booking, units, now, marks)
     return event.cancellation, [event]
 

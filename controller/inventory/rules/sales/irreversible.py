@@ -9,6 +9,13 @@ from controller.inventory.model.resource import Resource, Sales
 from controller.inventory.model.units import Instant
 
 
+def has_irreversible_leg(ledger: Ledger, booking: Booking) -> bool:
+    for key in booking.resources:
+        if key in ledger.resources and ledger.resources[key].definition.cancellation == "irreversible":
+            return True
+    return False
+
+
 def classes_kept_closed(
     ledger: Ledger, old: Booking, new: Booking, now: Instant
 ) -> dict[str, tuple[str, ...]]:
