@@ -104,8 +104,14 @@ def rate_of(resource: Resource, own: FareClass | None, now: Instant, units: int 
     if own is None and definition.classes:
         rates = (rate_of(resource, each, now, units) for each in definition.classes)
         return min(filter(None, rates), default=None)
+    bid_price = mean_bid_price(resource, now, units) if definition.method == PRICE else 0.0
+    return rate_at(resource, own, bid_price, now)
+
+
+def rate_at(resource: Resource, own: FareClass | None, bid_price: float, now: Instant) -> Rate | None:
+    """The rate of a class, or of a night that has none, for a caller that has the bid price already."""
+    definition = resource.definition
     name, is_priced = own.name if own else "", definition.method == PRICE
-    bid_price = mean_bid_price(resource, now, units) if is_priced else 0.0
     if resource.overrides and (fixed := resource.latest_override("price", (name,), now)):
         return Rate(fixed.price or 0, "override", bid_price, fixed.price or 0)
     if not is_priced:

@@ -226,8 +226,15 @@ def implied_class(resources: list[Resource], price: Money | None) -> str | None:
     fares = {
         name: sum(c.fare for each in definitions for c in each.classes if c.name == name) for name in common
     }
-    common.sort(key=lambda name: -fares[name])
-    return next((name for name in common if fares[name] <= price), common[-1])
+    return class_reached(fares, price)
+
+
+def class_reached(fares: dict[str, Money], price: Money) -> str:
+    """The dearest class whose fare the price reaches, or else the cheapest."""
+    for name in sorted(fares, key=fares.__getitem__, reverse=True):
+        if fares[name] <= price:
+            break
+    return name
 
 
 def _require_price(resource: Resource, name: str | None, *, has_price: bool) -> None:
