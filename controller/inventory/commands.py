@@ -90,6 +90,15 @@ class RecordFact(Answered[Booking], frozen=True):
 class SetCurve(Answered[None], frozen=True):
     name: str
     curve: Curve
+    tells_users: bool = True
+    """False if the caller tells a changed curve's users itself, some at a time, with `FollowCurve`."""
+
+
+class FollowCurve(Answered[None], frozen=True):
+    """Make any of these resources that use a curve due for re-optimisation, since it has changed."""
+
+    name: str
+    resources: tuple[str, ...]
 
 
 class Define(Answered[DefineOutcome], frozen=True):
@@ -172,7 +181,15 @@ class Close(Answered[None], frozen=True):
 
 
 CatalogueCommand: TypeAlias = (
-    SetCurve | Define | SetSeries | SetProducts | RemoveResource | RemoveProduct | SetOverride | LiftOverride
+    SetCurve
+    | FollowCurve
+    | Define
+    | SetSeries
+    | SetProducts
+    | RemoveResource
+    | RemoveProduct
+    | SetOverride
+    | LiftOverride
 )
 SchedulerCommand: TypeAlias = Publish | PublishNetwork | ReportFailure | Depart
 SalesCommand: TypeAlias = Book | Cancel | Confirm | ChangeBooking | RecordFact

@@ -35,6 +35,7 @@ _RULES: list[Rule] = [
     booking_changes.change_booking,
     reported_bookings.record_fact,
     catalogue.set_curve,
+    catalogue.follow_curve,
     catalogue.define,
     catalogue.set_products,
     series.set_series,

@@ -20,7 +20,7 @@ from controller.inventory.model.units import Instant
 from controller.inventory.model.upgrade_chain import link_chains
 from controller.inventory.rules.sales.booking_changes import resources_after
 from controller.store.db.database import Overtaken
-from controller.store.queries import inventory, series, upgrades
+from controller.store.queries import inventory, networks, series, upgrades
 from controller.store.queries.journal import booking_ids_on
 
 _MOST_REMEMBERED = 50_000
@@ -226,17 +226,19 @@ def _load_catalogue(
     if any(isinstance(command, c.RemoveResource | c.RemoveProduct) for command in commands):
         ledger.products = inventory.products(connection, None)
         ledger.series = series.definitions(connection, None)
-    selections = set()
+    selections, followers = set(), set[str]()
     for command in commands:
         if isinstance(command, c.Define):
             if upper := command.change.settings.get("upgrade_to"):
                 reached.add(counterpart(command.change.id, upper))
         elif isinstance(command, c.SetCurve):
-            if ledger.curves.get(command.name, command.curve) != command.curve:
+            if command.tells_users and ledger.curves.get(command.name, command.curve) != command.curve:
                 # Any resource or product may use a curve that changes. An empty selection is every resource.
                 if Selection() not in selections:
                     ledger.products = inventory.products(connection, None)
                 selections.add(Selection())
+        elif isinstance(command, c.FollowCurve):
+            followers.update(command.resources)
         elif isinstance(command, c.SetProducts):
             old = inventory.products(connection, [change.product.id for change in command.changes])
             ledger.products |= old
@@ -261,4 +263,5 @@ def _load_catalogue(
     for selection in selections:
         departed = None if selection.resource else False
         reached.update(inventory.resource_ids(connection, selection, departed=departed))
-    return reached
+    ledger.products |= networks.products_near(connection, followers)
+    return reached | followers

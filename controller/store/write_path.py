@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, Table
 
 from controller.errors import InvalidInput
 from controller.inventory import events as e
@@ -22,7 +22,7 @@ from controller.store.ledger_saving import LedgerSaver
 from controller.store.queries import inventory
 from controller.store.queries.leases import Lease
 
-_LOAD_IDLE_SECONDS = 60
+LOAD_IDLE_SECONDS = 60
 _SOLVES_PER_REQUEST = 16
 """In sizing SQLite's checkpoints, this many of a sweep's results count as one booking request."""
 
@@ -58,7 +58,7 @@ def write(
     `earlier` holds resources that the caller has already read, whose unchanged documents need not be read
     again. `also` is called with the answers before the commit, to add its own writes to the transaction.
     """
-    refused = _unstorable(commands, database.encoding)
+    refused = unstorable_commands(commands, database.encoding)
     if refused and all_or_nothing:
         raise next(iter(refused.values()))
     storable = [each for n, each in enumerate(commands) if n not in refused] if refused else commands
@@ -71,47 +71,59 @@ def write(
             connection, storable, clock(), lock=True, earlier=earlier, known_chains=database.chains
         )
         ledger.schedule = schedule
-        saver = LedgerSaver(ledger)
         # The clock is read after the locks are taken, so that a request that waited for them cannot book a
         # resource that departed meanwhile.
         now = clock()
-        answers: list[Any] = []
-        happened: list[e.Event] = []
-        for resource in ledger.resources.values():
-            if resource.sales.holds:
-                happened += execute(ledger, ExpireHolds(resource.id), now)[1]
-        for position, command in enumerate(commands):
-            answer: object
-            try:
-                if position in refused:
-                    raise refused[position]
-                answer, events = execute(ledger, command, now)
-            except InvalidInput as error:
-                if all_or_nothing:
-                    raise
-                answer, events = error, []
-            answers.append(answer)
-            happened += events
-        saver.save(connection, happened)
+        answers, entries = decide_and_save(connection, ledger, commands, now, author, all_or_nothing, refused)
         if also:
             also(connection, answers)
-        # The journal comes last, because its lock makes every other writer wait until the commit.
-        entries = [event for event in happened if not isinstance(event, e.Solved)]
-        if author is not None:
-            entries = [e.signed(event, author) for event in entries]
         if not entries and not ledger.resources:
             # A repeated request may have read a commit that has not reached the synchronous standby. PostgreSQL
             # makes our commit wait for the standby too, but only if it has locked a row.
             inventory.take_lock(connection, "journal")
+        # The journal comes last, because its lock makes every other writer wait until the commit.
         return Written(answers, ledger, now, append(connection, entries))
 
     # Deciding a large load leaves the connection idle for a while, and the server must not take that for a
     # stalled daemon.
     may_be_slow = any(issubclass(kind, CatalogueCommand) for kind in set(map(type, commands)))
-    return database.transact(work, idle_seconds=_LOAD_IDLE_SECONDS if may_be_slow else None)
+    return database.transact(work, idle_seconds=LOAD_IDLE_SECONDS if may_be_slow else None)
 
 
-def _unstorable(commands: Sequence[Command], encoding: str) -> dict[int, InvalidInput]:
+def decide_and_save(
+    connection: Connection,
+    ledger: Ledger,
+    commands: Sequence[Command],
+    now: Instant,
+    author: str | None,
+    all_or_nothing: bool,
+    refused: Mapping[int, InvalidInput] = {},
+) -> tuple[list[Any], list[e.JournalEvent]]:
+    """Decide commands on a freshly locked ledger and save it. Return the answers, and the entries for the journal."""
+    saver = LedgerSaver(ledger)
+    answers: list[Any] = []
+    happened: list[e.Event] = []
+    for resource in ledger.resources.values():
+        if resource.sales.holds:
+            happened += execute(ledger, ExpireHolds(resource.id), now)[1]
+    for position, command in enumerate(commands):
+        answer: object
+        try:
+            if position in refused:
+                raise refused[position]
+            answer, events = execute(ledger, command, now)
+        except InvalidInput as error:
+            if all_or_nothing:
+                raise
+            answer, events = error, []
+        answers.append(answer)
+        happened += events
+    saver.save(connection, happened)
+    entries = [event for event in happened if not isinstance(event, e.Solved)]
+    return answers, entries if author is None else [e.signed(event, author) for event in entries]
+
+
+def unstorable_commands(commands: Sequence[Command], encoding: str) -> dict[int, InvalidInput]:
     """Return, by position, the errors of commands whose text would fail the whole transaction on the server."""
     if encoding == "UTF8":
         return {}
@@ -119,7 +131,7 @@ def _unstorable(commands: Sequence[Command], encoding: str) -> dict[int, Invalid
     return {position: fault for position, fault in enumerate(faults) if fault}
 
 
-def _take_numbers(connection: Connection, count: int) -> int:
+def take_numbers(connection: Connection, count: int) -> int:
     """Reserve the next `count` entry numbers, and return the journal's length before them."""
     length = inventory.take_lock(connection, "journal")
     bulk.update(connection, t.locks, [{"counter": length + count, "name": "journal"}])
@@ -134,15 +146,20 @@ def append(connection: Connection, happened: Sequence[e.JournalEvent]) -> range:
     """
     if not happened:
         return range(0)
-    length = _take_numbers(connection, len(happened))
+    length = take_numbers(connection, len(happened))
     for chunk in bulk.chunks(happened):
-        bulk.insert(connection, t.events, rows.event_values(length + 1, chunk))
-        further = [
-            {"resource": leg, "seq": seq}
-            for seq, event in enumerate(chunk, length + 1)
-            if not isinstance(event, e.ResourceEvent)
-            for leg in e.legs(event)[1:]
-        ]
-        bulk.insert(connection, t.event_legs, further)
+        for table, values in journal_rows(length + 1, chunk):
+            bulk.insert(connection, table, values)
         length += len(chunk)
     return range(length - len(happened) + 1, length + 1)
+
+
+def journal_rows(first_seq: int, happened: Sequence[e.JournalEvent]) -> list[tuple[Table, list[rows.Values]]]:
+    """Encode events as the rows of the journal's two tables."""
+    further = [
+        {"resource": leg, "seq": seq}
+        for seq, event in enumerate(happened, first_seq)
+        if not isinstance(event, e.ResourceEvent)
+        for leg in e.legs(event)[1:]
+    ]
+    return [(t.events, rows.event_values(first_seq, happened)), (t.event_legs, further)]

@@ -1,13 +1,14 @@
 """Rules for what is on sale: resources, products and booking curves."""
 
 from collections import Counter
+from collections.abc import Iterable
 from itertools import count
 
 from msgspec.structs import replace
 
 from controller.errors import InvalidField, InvalidProduct, suggestion, unknown
 from controller.inventory import events
-from controller.inventory.commands import Define, DefineOutcome, SetCurve, SetProducts
+from controller.inventory.commands import Define, DefineOutcome, FollowCurve, SetCurve, SetProducts
 from controller.inventory.events import Event
 from controller.inventory.ledger import Ledger
 from controller.inventory.model.definition import Definition, ResourceChange, dated, differences
@@ -22,17 +23,22 @@ from controller.inventory.rules.sales.stays import count_waiting
 def set_curve(ledger: Ledger, command: SetCurve, now: Instant) -> tuple[None, list[Event]]:
     if ledger.curves.get(command.name) == command.curve:
         return None, []
-    happened: list[Event] = [events.CurveSet(now, command.name, command.curve)]
-    legs = {
-        leg
-        for product in ledger.products.values()
-        if product.curve == command.name
-        for leg in product.resources
-    }
-    for resource in ledger.resources.values():
-        if not resource.departed and (command.name in resource.definition.curves or resource.id in legs):
-            happened.append(events.CurveChanged(now, resource.id, command.name))
-    return None, happened
+    told = _curve_changed(ledger, command.name, ledger.resources, now) if command.tells_users else []
+    return None, [events.CurveSet(now, command.name, command.curve), *told]
+
+
+def follow_curve(ledger: Ledger, command: FollowCurve, now: Instant) -> tuple[None, list[Event]]:
+    return None, _curve_changed(ledger, command.name, command.resources, now)
+
+
+def _curve_changed(ledger: Ledger, name: str, among: Iterable[str], now: Instant) -> list[Event]:
+    """An event for each of these resources that uses the curve, or has a product that does."""
+    legs = {leg for product in ledger.products.values() if product.curve == name for leg in product.resources}
+    return [
+        events.CurveChanged(now, resource.id, name)
+        for resource in map(ledger.resources.get, among)
+        if resource and not resource.departed and (name in resource.definition.curves or resource.id in legs)
+    ]
 
 
 def define(ledger: Ledger, command: Define, now: Instant) -> tuple[DefineOutcome, list[Event]]:

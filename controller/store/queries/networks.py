@@ -1,6 +1,6 @@
 """Finding a resource's network in the database. Links join each product's first leg to its others."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from sqlalchemy import Connection, bindparam, select
@@ -40,6 +40,14 @@ def extend(connection: Connection, ledger: Ledger) -> None:
     ledger.products |= {
         row.id: rows.product_from(row)
         for row in inventory.by_keys(connection, _PRODUCTS_FROM, legs | margins)
+    }
+
+
+def products_near(connection: Connection, ids: Collection[str]) -> dict[str, Product]:
+    """Return the products that use these resources, and any others that start where one of those does."""
+    first_legs = {row.neighbour for row in inventory.by_keys(connection, _LINKS, ids)}.union(ids)
+    return {
+        row.id: rows.product_from(row) for row in inventory.by_keys(connection, _PRODUCTS_FROM, first_legs)
     }
 
 
