@@ -12,9 +12,9 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from controller import __version__
 from controller.api import problems
 from controller.api.access import Access, is_console, role_needed
-from controller.api.booking_fast_path import BookingFastPath
 from controller.api.guard import Guard
 from controller.api.metrics import Metrics
+from controller.api.read_queue import ReadQueue
 from controller.api.routes import (
     bookings,
     curves,
@@ -29,7 +29,9 @@ from controller.api.routes import (
     resources,
     series,
     webhooks,
+    withdrawals,
 )
+from controller.api.routing_fast_path import RoutingFastPath
 from controller.schemas.responses import Alert, EventPage, Status
 from controller.schemas.values import MAX_POSITION
 from controller.service.core import Service
@@ -65,14 +67,15 @@ def create_app(
     )
     metrics = Metrics(service, queue, access)
     problems.install(app)
-    selling = bookings.routes(service, queue, metrics)
-    for router in (
-        selling,
-        resources.routes(service),
+    reads = ReadQueue(service)
+    routers = (
+        bookings.routes(service, queue, metrics),
+        resources.routes(service, reads),
+        withdrawals.routes(service),
         series.routes(service),
         exports.routes(service),
         overrides.routes(service),
-        quotes.routes(service),
+        quotes.routes(reads),
         products.routes(service),
         curves.routes(service),
         rates.routes(service),
@@ -82,11 +85,12 @@ def create_app(
         webhooks.routes(service),
         _operations(service, metrics),
         *more,
-    ):
+    )
+    for router in routers:
         app.include_router(router)
     # The OpenAPI document is built when it is first requested, which saves a third of a second at every start.
     app.openapi = cache(partial(_with_roles, app.openapi))  # type: ignore[method-assign]
-    api = BookingFastPath(app, selling)
+    api = RoutingFastPath(app, *routers)
 
     async def console_or_api(scope: Scope, receive: Receive, send: Send) -> None:
         await (console if is_console(scope["path"]) else api)(scope, receive, send)

@@ -8,10 +8,10 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from controller.api.access import ROLES, Access, is_loopback, role_needed
 from controller.api.authors import TOKEN_NAME
-from controller.api.booking_fast_path import with_message_unread
 from controller.api.encoded_slashes import with_slashes_kept
 from controller.api.metrics import Metrics
 from controller.api.problems import problem, unavailable
+from controller.api.routing_fast_path import with_message_unread
 from controller.settings import ServerSettings
 
 MAX_BODY_BYTES = 2**20
@@ -20,6 +20,7 @@ UPLOAD_PATH = "/console/upload"
 MAX_OTHERS_AT_ONCE = 256
 """The most requests in progress at once, apart from bookings, which the booking queue limits."""
 
+_WATCH_SECONDS = 0.25
 _WITHOUT_DATABASE = ("/healthz", "/metrics", "/openapi.json")
 
 
@@ -37,6 +38,33 @@ def _too_large() -> Response:
 
 def _database_away() -> Response:
     return unavailable("unavailable", "the database is not answering")
+
+
+class _Watch:
+    """Answers a request with 503 if the database goes silent, since the thread that waits for it cannot be stopped."""
+
+    def __init__(self, access: Access, scope: Scope, receive: Receive, send: Send) -> None:
+        self._access, self._scope, self._receive, self._send = access, scope, receive, send
+        self._is_answering = False
+        self._refusal: asyncio.Task[None] | None = None
+        self._timer = asyncio.get_running_loop().call_later(_WATCH_SECONDS, self._check)
+
+    def _check(self) -> None:
+        if self._access.database_is_away and not self._is_answering:
+            self._refusal = asyncio.ensure_future(_database_away()(self._scope, self._receive, self._send))
+        else:
+            self._timer = asyncio.get_running_loop().call_later(_WATCH_SECONDS, self._check)
+
+    async def send(self, message: Message) -> None:
+        """Pass on the application's answer, unless the 503 has gone in its place."""
+        self._is_answering = True
+        if self._refusal is None:
+            await self._send(message)
+
+    async def end(self) -> None:
+        self._timer.cancel()
+        if self._refusal is not None:
+            await self._refusal
 
 
 class Guard:
@@ -79,25 +107,13 @@ class Guard:
         return await self._watched(scope, receive_again, send_timed)
 
     async def _watched(self, scope: Scope, receive: Receive, send: Send) -> None:
-        """Run the request, but answer 503 if the database goes silent: the waiting thread cannot be stopped."""
-        answering = given_up = False
-
-        async def send_if_wanted(message: Message) -> None:
-            nonlocal answering
-            answering = True
-            if not given_up:
-                await send(message)
-
-        work = asyncio.ensure_future(self._app(scope, receive, send_if_wanted))
+        watch = _Watch(self._access, scope, receive, send)
         self._others += 1
         try:
-            while not (await asyncio.wait([work], timeout=0.25))[0]:
-                if self._access.database_is_away and not answering and not given_up:
-                    given_up = True
-                    await _database_away()(scope, receive, send)
-            work.result()
+            await self._app(scope, receive, watch.send)
         finally:
             self._others -= 1
+            await watch.end()
 
     def _check_origin(self, headers: dict[bytes, bytes]) -> Response | None:
         """Stop a web page in a browser on this machine from calling an API that asks for no token."""

@@ -81,7 +81,9 @@ def load_ledger(
     if earlier and earlier.keys() >= needs.resources:
         ledger.resources = inventory.lock_again(connection, {key: earlier[key] for key in needs.resources})
     else:
-        ledger.resources = inventory.resources(connection, needs.resources, lock=lock)
+        ledger.resources = inventory.resources(
+            connection, needs.resources, lock=lock, in_demand=not needs.catalogue
+        )
     chains = {each.chain for each in ledger.resources.values() if each.chain}
     others = {
         key: each for chain in chains for key, each in chain.members.items() if key not in ledger.resources

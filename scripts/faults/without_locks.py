@@ -6,5 +6,5 @@ from controller.cli.main import main
 from controller.store.queries import inventory
 
 read = inventory.resources
-with patch.object(inventory, "resources", lambda connection, ids, lock=False: read(connection, ids)):
+with patch.object(inventory, "resources", lambda connection, ids, **_: read(connection, ids)):
     main()

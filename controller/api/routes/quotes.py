@@ -5,18 +5,17 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 
 from controller.api.problems import documented
+from controller.api.read_queue import ReadQueue
 from controller.schemas.fields import parse
 from controller.schemas.requests import TripRequest
 from controller.schemas.responses import Quote
-from controller.service.core import Service
-from controller.service.sales import quotes
 
 
-def routes(service: Service) -> APIRouter:
+def routes(reads: ReadQueue) -> APIRouter:
     router = APIRouter(prefix="/v1", tags=["bookings"])
 
     @router.get("/quote", responses=documented({404: "Unknown resource"}))
-    def quote(
+    async def quote(
         resource: Annotated[list[str] | None, Query(description="Repeat it for each leg of a trip.")] = None,
         resources: Annotated[list[str] | None, Query(description="Another name for `resource`.")] = None,
         product: str | None = None,
@@ -41,6 +40,6 @@ def routes(service: Service) -> APIRouter:
         }
         party = {"class": fare_class, "quantity": quantity, "price": price, "segment": segment}
         request = parse(TripRequest, trip | party | {"from_hold": from_hold, "commission": commission})
-        return quotes.quote(service, request.book(""))
+        return await reads.quote(request.book(""))
 
     return router

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from controller.api.authors import Author
 from controller.api.problems import documented
+from controller.api.read_queue import ReadQueue
 from controller.api.routes import withdrawals as withdrawal_routes
 from controller.schemas.fields import Name, parse
 from controller.schemas.requests import CloseRequest, ForecastRequest, ResourceRequest, SelectionRequest
@@ -29,14 +30,7 @@ class ResourceQuery(SelectionRequest):
     limit: int = Field(100, ge=1, le=1000)
 
 
-def routes(service: Service) -> APIRouter:
-    router = APIRouter()
-    router.include_router(_resource_routes(service))
-    router.include_router(withdrawal_routes.routes(service))
-    return router
-
-
-def _resource_routes(service: Service) -> APIRouter:
+def routes(service: Service, reads: ReadQueue) -> APIRouter:
     router = APIRouter(prefix="/v1/resources", tags=["resources"])
 
     @router.get("")
@@ -71,8 +65,8 @@ def _resource_routes(service: Service) -> APIRouter:
         return explanations.explain_stored(service, id, fare_class)
 
     @router.get("/{id:path}", responses=_UNKNOWN)
-    def read_resource(id: str) -> ResourceDocument:
-        return lookups.resource(service, id)
+    async def read_resource(id: str) -> ResourceDocument:
+        return await reads.resource(id)
 
     @router.put(
         "/{id:path}",

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 from typing import Any, cast
@@ -67,7 +67,7 @@ class BookingQueue:
 
     async def _serve(self) -> None:
         while self._waiting:
-            await self._wait_for_arrivals()
+            await wait_for_arrivals(lambda: self.depth)
             batch, full = list[_Waiting](), self.depth - BATCH
             while self._waiting and self.depth > full and not _must_follow(self._waiting[0], batch):
                 commands, answers = self._waiting.popleft()
@@ -86,20 +86,6 @@ class BookingQueue:
                 else:
                     answers.set_result(result)
 
-    async def _wait_for_arrivals(self) -> None:
-        """Let the event loop run until requests stop arriving, so that they all join the next commit.
-
-        The loop and the writer thread then work in turn. When both work at once, they spend half their time
-        handing Python's interpreter lock back and forth.
-        """
-        quiet = 0
-        for _ in range(_MOST_TURNS):
-            before = self.depth
-            if quiet == _QUIET_TURNS or before >= BATCH:
-                return
-            await asyncio.sleep(0)
-            quiet = quiet + 1 if self.depth == before else 0
-
     def _answer(self, batch: list[Sequence[SalesCommand]]) -> list[list[Any] | Exception]:
         try:
             answers = iter(self._service.write([each for commands in batch for each in commands]).answers)
@@ -110,6 +96,21 @@ class BookingQueue:
             # One request's fault must not fail the rest of the batch, so each is tried alone.
             return [error] if len(batch) == 1 else [self._answer([commands])[0] for commands in batch]
         return [list(islice(answers, len(commands))) for commands in batch]
+
+
+async def wait_for_arrivals(depth: Callable[[], int]) -> None:
+    """Let the event loop run until a queue's `depth` stops rising, so that all its requests are taken together.
+
+    The loop and the queue's thread then work in turn. When both work at once, they spend half their time
+    handing Python's interpreter lock back and forth.
+    """
+    quiet = 0
+    for _ in range(_MOST_TURNS):
+        before = depth()
+        if quiet == _QUIET_TURNS or before >= BATCH:
+            return
+        await asyncio.sleep(0)
+        quiet = quiet + 1 if depth() == before else 0
 
 
 def _must_follow(request: _Waiting, batch: list[_Waiting]) -> bool:

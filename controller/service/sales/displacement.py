@@ -13,7 +13,7 @@ V(x) - V(x - q) there, and a trip displaces the sum over its legs. V comes from 
 One unit displaces its bid price, which needs none of this work. Money is in millionths.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import accumulate
 
 from msgspec.structs import replace
@@ -27,9 +27,14 @@ from controller.inventory.model.units import MONEY_SCALE, Instant, Money
 from controller.store.queries import inventory, networks
 
 
+def needs_network(legs: Iterable[Resource], quantity: int) -> bool:
+    """Whether a party's displacement takes the linear program of its legs' whole network."""
+    return quantity > 1 and any(map(_has_only_a_dual, legs))
+
+
 def load_networks(connection: Connection, ledger: Ledger, quantity: int) -> None:
     """Add to a ledger of a trip's legs whatever else `displacement` will read."""
-    if quantity > 1 and any(map(_has_only_a_dual, ledger.resources.values())):
+    if needs_network(ledger.resources.values(), quantity):
         ledger.curves = inventory.curves(connection)
         networks.extend(connection, ledger)
 

@@ -71,10 +71,13 @@ def _attach_relatives(connection: Connection, found: Mapping[str, Resource]) -> 
     link_chains(known)
 
 
-def resources(connection: Connection, ids: Iterable[str], *, lock: bool = False) -> dict[str, Resource]:
+def resources(
+    connection: Connection, ids: Iterable[str], *, lock: bool = False, in_demand: bool = False
+) -> dict[str, Resource]:
+    """Resources that are locked or `in_demand` will soon be read again, so their decoded documents are cached."""
     found = bulk.select(connection, t.resources, rows.RESOURCE_COLUMNS, ids, lock=lock)
     return _with_tables_and_relatives(
-        connection, map(rows.cached_resource_from if lock else rows.resource_from, found)
+        connection, map(rows.cached_resource_from if lock or in_demand else rows.resource_from, found)
     )
 
 

@@ -12,9 +12,9 @@ from fastapi.middleware.gzip import GZipMiddleware
 from controller import NotFound, Unavailable
 from controller.api import problems
 from controller.api.access import Access
-from controller.api.booking_fast_path import BookingFastPath
 from controller.api.metrics import Metrics
 from controller.api.routes import bookings
+from controller.api.routing_fast_path import RoutingFastPath
 from controller.schemas.requests import BookingRequest
 from controller.service.sales.booking_queue import BookingQueue
 from tests.support import FAR_OFF, fixed
@@ -78,7 +78,7 @@ def test_both_routes_decide_fresh_trips_holds_and_batches_alike(ctl, start_daemo
 def test_bookings_batches_and_holds_take_the_shortcut(service):
     with closing(BookingQueue(service)) as queue:
         router = bookings.routes(service, queue, Metrics(service, queue, Access(service)))
-    assert set(BookingFastPath(FastAPI(), router).shortcuts) == {
+    assert set(RoutingFastPath(FastAPI(), router).paths) == {
         "/v1/bookings",
         "/v1/bookings/batch",
         "/v1/holds",
@@ -95,12 +95,12 @@ def test_a_route_that_needs_more_than_its_body_is_left_to_fastapi():
     for endpoint in (plain, with_query, with_result_to_encode, blocking):
         router.post(f"/{endpoint.__name__}")(endpoint)
     router.post("/with_dependency", dependencies=check)(plain)
-    assert list(BookingFastPath(FastAPI(), router).shortcuts) == ["/plain"]
+    assert list(RoutingFastPath(FastAPI(), router).paths) == ["/plain"]
 
     with_middleware = FastAPI()
     with_middleware.add_middleware(GZipMiddleware)
     for app in (with_middleware, FastAPI(dependencies=check)):
-        assert BookingFastPath(app, router).shortcuts == {}
+        assert RoutingFastPath(app, router).paths == []
 
 
 @pytest.mark.parametrize(
@@ -128,5 +128,5 @@ def test_an_error_gets_the_applications_own_answer(error, status):
             response = await client.post("/book", json={"id": "b", "resource": "R"})
         return response.status_code, dict(response.headers), response.json()
 
-    fast = asyncio.run(answer(BookingFastPath(app, router)))
+    fast = asyncio.run(answer(RoutingFastPath(app, router)))
     assert (fast[0], fast) == (status, asyncio.run(answer(app)))

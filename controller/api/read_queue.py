@@ -1,0 +1,75 @@
+"""The daemon's queue of quotes and looks at resources. Reads that wait together share one snapshot.
+
+A snapshot begins only after all its reads have arrived, so each sees every commit that was answered before it was
+sent. A read that arrives later waits for the next snapshot, however soon after it comes.
+"""
+
+import asyncio
+from typing import cast
+
+from starlette.concurrency import run_in_threadpool
+
+from controller.inventory.model.booking import Book
+from controller.schemas import values
+from controller.schemas.fields import checked
+from controller.schemas.responses import Quote, ResourceDocument
+from controller.service.core import Service
+from controller.service.sales import shared_reads
+from controller.service.sales.booking_queue import wait_for_arrivals
+from controller.service.sales.shared_reads import Read, ReadAnswer
+
+_MOST_WAIT_SECONDS = 0.1
+"""A snapshot that takes longer, as on a connection that has gone silent, no longer holds back the next."""
+
+_Waiting = tuple[Read, asyncio.Future[ReadAnswer | None]]
+
+
+class ReadQueue:
+    """Takes reads on one event loop, and answers them in threads. The guard limits how many there are."""
+
+    def __init__(self, service: Service) -> None:
+        self._service = service
+        self._waiting: list[_Waiting] = []
+        self._serving: asyncio.Task[None] | None = None
+        self._under_way: set[asyncio.Task[None]] = set()
+        """The event loop does not itself keep a task alive."""
+
+    async def quote(self, request: Book) -> Quote:
+        return cast(Quote, await self._answer(request))
+
+    async def resource(self, resource_id: str) -> ResourceDocument:
+        checked("resource", values.name, resource_id)
+        return cast(ResourceDocument, await self._answer(resource_id))
+
+    async def _answer(self, read: Read) -> ReadAnswer:
+        if shared_reads.can_share(read):
+            loop = asyncio.get_running_loop()
+            shared: asyncio.Future[ReadAnswer | None] = loop.create_future()
+            self._waiting.append((read, shared))
+            if self._serving is None or self._serving.done():
+                self._serving = loop.create_task(self._serve())
+            if (answer := await shared) is not None:
+                return answer
+        return await run_in_threadpool(shared_reads.answer_alone, self._service, read)
+
+    async def _serve(self) -> None:
+        while self._waiting:
+            await wait_for_arrivals(lambda: len(self._waiting))
+            batch, self._waiting = self._waiting, []
+            task = asyncio.create_task(self._answer_together(batch))
+            self._under_way.add(task)
+            task.add_done_callback(self._under_way.discard)
+            await asyncio.wait([task], timeout=_MOST_WAIT_SECONDS)
+
+    async def _answer_together(self, batch: list[_Waiting]) -> None:
+        reads = [read for read, _ in batch]
+        try:
+            answers = await run_in_threadpool(shared_reads.answer_together, self._service, reads)
+        except Exception as error:
+            for _, waiting in batch:
+                if not waiting.done():
+                    waiting.set_exception(error)
+        else:
+            for (_, waiting), answer in zip(batch, answers, strict=True):
+                if not waiting.done():
+                    waiting.set_result(answer)
