@@ -12,7 +12,7 @@ from controller.settings import ServerSettings
 app = FastAPI()
 
 
-@app.post("/v1/bookings", status_code=201, response_model=None)
+@app.api_route("/v1/bookings", methods=["GET", "POST"], status_code=201, response_model=None)
 async def empty() -> dict[str, str]:
     return {}
 

@@ -70,6 +70,8 @@ class Rig:
     scale: float
     postgresql: str | None
     cleanup: ExitStack = field(default_factory=ExitStack)
+    pids: dict[str, int] = field(default_factory=dict)
+    """The process of each server, by its address."""
     _kept: dict[tuple[str, str, int], str] = field(default_factory=dict)
 
     def sized(self, count: int) -> int:
@@ -141,7 +143,9 @@ class Rig:
         ):
             try:
                 assert process.stdout
-                yield json.loads(process.stdout.readline())["url"]
+                address = json.loads(process.stdout.readline())["url"]
+                self.pids[address] = process.pid
+                yield address
             finally:
                 process.terminate()
 

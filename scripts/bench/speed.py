@@ -15,6 +15,7 @@ import growth
 import optimisers
 import pages
 import prices
+import reads
 import replays
 import startup
 import sweeps
@@ -24,6 +25,8 @@ from rig import Rig
 BENCHMARKS = {
     "singles": (bookings.singles, ["wrk"]),
     "batches": (bookings.batches, ["wrk", "pgbench"]),
+    "reads": (reads.reads, ["wrk"]),
+    "soak": (reads.soak, []),
     "daemons": (daemons.several_daemons, ["wrk"]),
     "emsr-b": (optimisers.emsr_b, ["revmng", "revpy"]),
     "optimal": (optimisers.optimal, ["revmng"]),
