@@ -65,5 +65,7 @@ def _show(found: "PretixStatus") -> None:
         else:
             dates = f"{count_of(len(each['dates']), 'date')} to come and {each['past_dates']:,} past"
             say(f"{each['event']}: {dates}; {ours}; orders read to {each['orders_read_to']}")
+        for warning in each["warnings"]:
+            say(f"  warning: {warning}")
         for omission in each["left_alone"]:
             say(f"  left alone on {some_of(omission['dates'])}: {omission['why']}")

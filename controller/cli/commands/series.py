@@ -239,7 +239,8 @@ def _show(document: "SeriesDocument") -> None:
     if own := document["own_fields"]:
         say()
         table(("date", "its own fields"), ((key, ", ".join(names)) for key, names in own.items()))
-    if document["off_timetable"]:
+    # Every date of a series that runs on no weekday, such as a shop's event, is outside the timetable.
+    if document["off_timetable"] and fields.get("weekdays") != []:
         say(f"not in the timetable: {_some(document['off_timetable'])}")
     if document["not_reopened"]:
         say(f"removed, and not reopened: {_some(document['not_reopened'])}")

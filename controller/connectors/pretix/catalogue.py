@@ -50,6 +50,8 @@ class Catalogue:
         self.mains: dict[int, MainQuota] = {}
         self.unusable: dict[int, str] = {}
         """Why the rules refused a date's definition."""
+        self.series_refusal = ""
+        """Why they refused the series'."""
         self.ticket_terms: dict[int, dict[str, tuple[Money, float]]] = {}
         """The fare and `advance_days` of every ticket, on each date that is or may become a resource."""
         self.deleted: set[int] = set()
@@ -69,7 +71,7 @@ class Catalogue:
         if not with_past and missing - self.deleted:
             self.read(with_past=True)  # The date may only have been moved into the past.
             return
-        self.shop, self.deleted, self.unusable = shop, missing, {}
+        self.shop, self.deleted, self.unusable, self.series_refusal = shop, missing, {}, ""
         self.mains = {key: main_quota_of(shop, key, notes.get(key, {})) for key in shop.dates}
         for ticket in shop.tickets:
             if ticket not in self.state.classes:

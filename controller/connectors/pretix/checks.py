@@ -3,9 +3,8 @@
 from collections import defaultdict
 from datetime import UTC, datetime
 from urllib.parse import urlsplit
-from zoneinfo import ZoneInfo
 
-from controller.connectors.pretix.alert_kinds import some_of
+from controller.connectors.pretix.alert_kinds import other_zone, some_of
 from controller.connectors.pretix.shop.api import ShopApi, ShopRefusal
 from controller.connectors.pretix.shop.event import Shop
 from controller.connectors.pretix.shop.main_quota import main_quota_of
@@ -54,13 +53,9 @@ def _event(settings: Settings, api: ShopApi, slug: str) -> Findings:
             left_alone[why].append(shop.label(key))
     for why, dates in left_alone.items():
         yield warning(slug, f"left alone on {some_of(sorted(dates))}: {why}", "see docs/pretix.md")
-    zone = shop.event.timezone
-    if now.astimezone(ZoneInfo(zone)).utcoffset() != now.astimezone(settings.zone).utcoffset():
-        yield warning(
-            slug,
-            f"it is in {zone}, and the settings in {settings.timezone}",
-            f'set timezone = "{zone}"',
-        )
+    if not shop.keeps_time_with(settings.zone):
+        zone = shop.event.timezone
+        yield warning(slug, other_zone(zone, settings.timezone), f'set timezone = "{zone}"')
     if settings.currency not in ("", shop.event.currency):
         yield warning(
             slug, f"it sells in {shop.event.currency}, and nothing is converted", "set currency to match"

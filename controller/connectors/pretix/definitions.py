@@ -128,7 +128,11 @@ def _define_series(service: Service, catalogue: Catalogue) -> SeriesDefinition:
     tickets = sorted({ticket for each in mains for ticket in each.tickets})
     fares = {state.classes[each]: catalogue.product_price(each) for each in tickets}
     changed = {name: fare for name, fare in fares.items() if state.series_fares.get(name) != fare}
-    if not mains or (series.is_defined and series.fields.get("weekdays") == [] and not changed):
+    is_ours = series.is_defined and series.fields.get("weekdays") == []
+    # The history keeps its days of several dates after the shop has stopped having any.
+    times = max(series.fields.get("times", []), _times(service, catalogue), key=len)
+    is_same = is_ours and not changed and times == series.fields.get("times")
+    if not mains or catalogue.series_refusal or is_same:
         return series
 
     def revise(old: SeriesDefinition) -> SeriesDefinition:
@@ -139,13 +143,18 @@ def _define_series(service: Service, catalogue: Catalogue) -> SeriesDefinition:
         if not get_currency_precision(catalogue.shop.event.currency):
             first["price_step"] = MONEY_SCALE  # The shop could not ask an offer that has decimals.
         missing = {name: value for name, value in first.items() if name not in old.fields}
-        times = _times(service, catalogue)
         return old.changed(missing | {"weekdays": [], "times": times, "classes": classes or None})
 
     _forget_fares(
         catalogue, {name: state.series_fares[name] for name in changed if name in state.series_fares}
     )
-    update_series(service, catalogue.slug, edit=SeriesEdit(revise))
+    try:
+        update_series(service, catalogue.slug, edit=SeriesEdit(revise))
+    except InvalidInput as error:
+        if not is_ours:
+            raise
+        catalogue.series_refusal = str(error)  # Sales must still be followed, and each date is tried alone.
+        return series
     state.series_fares |= changed
     catalogue.save()
     return _stored(service, catalogue.slug)
@@ -173,5 +182,4 @@ def _times(service: Service, catalogue: Catalogue) -> list[str]:
     for each in catalogue.shop.dates.values():
         starts = each.date_from.astimezone(service.zone)
         by_day[starts.date()].add(f"{starts:%H:%M}")
-    busiest = max(by_day.values(), key=len)
-    return sorted(busiest)
+    return sorted(max(by_day.values(), key=len, default=()))

@@ -14,6 +14,7 @@ from controller.connectors.pretix.alert_kinds import (
     EVENT_FAILED,
     LEFT_ALONE,
     NOT_WRITTEN,
+    other_zone,
     some_of,
 )
 from controller.connectors.pretix.attachment import announced_write
@@ -26,6 +27,7 @@ from controller.connectors.pretix.reconciliation import QuotaReconciler
 from controller.connectors.pretix.shop.api import PollInterrupted, ShopApi, ShopRefusal
 from controller.connectors.pretix.shop.writer import DateControls, ShopChanged, ShopWriter
 from controller.errors import InvalidInput, Unavailable
+from controller.inventory.model.units import SECOND
 from controller.service.core import Service
 from controller.service.forecasts import forecast_refresh
 from controller.service.operations import alerts
@@ -57,9 +59,7 @@ class EventFollower:
         self._written_at: dict[int, int] = {}
         """The poll at which each date was last written."""
         self._written: dict[int, DateControls] = {}
-        self._undone_at: dict[int, list[float]] = {}
-        """When each date was last found without what had been written to it."""
-        self._refused: dict[int, str] = {}
+        self._refused = dict(catalogue.state.refused)
         self._may_write = True
 
     def follow(self) -> bool:
@@ -110,7 +110,7 @@ class EventFollower:
                 (NOT_WRITTEN, self.slug),
                 f"what is written for {dates} keeps being changed; let only one database control this event",
             )
-        if self._has_read and (obstacles := self._obstacles()):
+        if obstacles := self._obstacles():
             dates = some_of([catalogue.label(key) for key in obstacles])
             why = next(iter(obstacles.values()))
             yield (
@@ -123,7 +123,7 @@ class EventFollower:
         return self._api.requests + -(-requests // self._events)
 
     def _read_shop(self, *, with_past: bool) -> None:
-        """pretix cannot say whether quotas have changed, so a large shop is read less often than a small one."""
+        """pretix cannot say which quotas have changed, so a large shop is read less often than a small one."""
         self._catalogue.read(with_past=with_past)
         self._read_due = self._polls + self._catalogue.reading_cost * self._events // _READING_THE_SHOP
         self._has_read = self._may_learn = True
@@ -171,7 +171,8 @@ class EventFollower:
                 writer.write(key, wanted[key])
                 self._refused.pop(key, None)
                 if self._written.get(key) == wanted[key]:
-                    self._undone_at[key] = [*self._undone_at.get(key, ()), time.monotonic()][-_UNDOINGS:]
+                    undone_at = catalogue.state.undone_at
+                    undone_at[key] = [*undone_at.get(key, ()), now][-_UNDOINGS:]
                 self._written[key] = wanted[key]
             except ShopChanged:
                 self._read_due, is_complete = 0, False
@@ -182,8 +183,8 @@ class EventFollower:
         return is_complete
 
     def _contested(self) -> list[int]:
-        since = time.monotonic() - _UNDOING_SECONDS
-        return [key for key, times in self._undone_at.items() if len(times) == _UNDOINGS and times[0] > since]
+        undone_at, since = self._catalogue.state.undone_at, self._service.clock() - _UNDOING_SECONDS * SECOND
+        return [key for key, times in undone_at.items() if len(times) == _UNDOINGS and times[0] > since]
 
     def _is_urgent(self, key: int, wanted: DateControls) -> bool:
         """Whether the shop may be selling what must not be sold, which matters more than a limit or a price."""
@@ -208,6 +209,13 @@ class EventFollower:
             if (why := main.obstacle or catalogue.unusable.get(key))
         }
 
+    def _warnings(self) -> Iterator[str]:
+        catalogue, settings = self._catalogue, self._service.settings
+        if not catalogue.shop.keeps_time_with(settings.zone):
+            yield f"{other_zone(catalogue.shop.event.timezone, settings.timezone)}; set timezone to match"
+        if catalogue.series_refusal:
+            yield f"the series could not take the shop's products: {catalogue.series_refusal}"
+
     def _note_what_is_left_alone(self) -> None:
         catalogue, now = self._catalogue, self._service.clock()
         obstacles, found = self._obstacles(), defaultdict(list)
@@ -215,7 +223,12 @@ class EventFollower:
             if catalogue.links[key].starts_at > now:
                 for why in [obstacles[key]] if key in obstacles else main.notes:
                     found[why].append(catalogue.label(key))
-        catalogue.state.left_alone = dict(found)
+        self._refused = {key: why for key, why in self._refused.items() if key in catalogue.mains}
+        catalogue.state.undone_at = {
+            k: at for k, at in catalogue.state.undone_at.items() if k in catalogue.mains
+        }
+        catalogue.state.left_alone, catalogue.state.refused = dict(found), dict(self._refused)
+        catalogue.state.warnings = list(self._warnings())
         catalogue.state.quotas = sum(each.is_ours for own in catalogue.shop.quotas.values() for each in own)
         catalogue.save()
 
@@ -229,10 +242,15 @@ class ShopFollower:
         self._events = [
             EventFollower(self._service, self._api, slug) for slug in service.settings.pretix.events
         ]
-        standing = alerts.current(service, kinds=[DRIFT])
+        self._standing = {
+            (each["kind"], each["subject"]): each["message"]
+            for each in alerts.current(service, kinds=ALERT_KINDS)
+        }
         for event in self._events:
             event.reconciler.drift = {
-                a["subject"]: a["message"] for a in standing if a["subject"].startswith(f"{event.slug}:")
+                subject: message
+                for (kind, subject), message in self._standing.items()
+                if kind == DRIFT and subject.startswith(f"{event.slug}:")
             }
 
     def poll(self) -> bool:
@@ -251,6 +269,7 @@ class ShopFollower:
 
     def _poll(self) -> bool:
         failures: dict[str, ShopRefusal | InvalidInput] = {}
+        interrupted: set[str] = set()
 
         def attempt(event: EventFollower, step: Callable[[], bool]) -> bool:
             try:
@@ -258,7 +277,7 @@ class ShopFollower:
             except (ShopRefusal, InvalidInput) as failure:
                 failures[event.slug] = failure
             except PollInterrupted:
-                pass
+                interrupted.add(event.slug)
             return False
 
         # All history is read before any forecast, since an event with none of its own borrows from the others.
@@ -266,10 +285,18 @@ class ShopFollower:
         controlled = [event for event in followed if attempt(event, event.control)]
         if len(failures) == len(self._events):
             raise next(iter(failures.values()))
-        raised = dict(alert for event in self._events for alert in event.standing_alerts())
+        # An alert ends only when its cause is seen to be gone, or a restart would end it and begin it again.
+        unseen = {event.slug for event in self._events if event not in followed}
+        raised = {
+            (kind, subject): message
+            for (kind, subject), message in self._standing.items()
+            if subject.partition(":")[0] in (interrupted if kind == EVENT_FAILED else unseen)
+        }
+        raised |= dict(alert for event in followed for alert in event.standing_alerts())
         raised |= {(EVENT_FAILED, slug): str(failure) for slug, failure in failures.items()}
         raised |= {(LEFT_ALONE, slug): _ABANDONED for slug in self._abandoned()}
         alerts.settle(self._service, ALERT_KINDS, raised)
+        self._standing = raised
         return len(controlled) == len(self._events)
 
     def _abandoned(self) -> list[str]:

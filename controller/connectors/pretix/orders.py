@@ -1,8 +1,10 @@
 """Putting the shop's orders on the books, or in the history if their date began before we followed it."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import datetime, timedelta
+
+from sqlalchemy import Connection
 
 from controller.connectors.pretix.catalogue import Catalogue
 from controller.connectors.pretix.definitions import define_dates
@@ -85,6 +87,7 @@ class OrderReader:
             define_dates(self._service, catalogue, create=False)
         with self._service.database.snapshot() as connection:
             booked = inventory.bookings(connection, positions)
+            misplaced = _misplaced(connection, booked)
             stored = feed_history.of_bookings(connection, [catalogue.slug], positions)
         commands: list[RecordFact | Cancel] = []
         rows: dict[tuple[str, str], Reservation | None] = {}
@@ -99,7 +102,9 @@ class OrderReader:
                 rows[catalogue.slug, name] = row
             if link and link.resource:
                 fact = self._fact(order, position, link.resource)
-                if not _stands(booked.get(name), fact):
+                if name in misplaced:
+                    commands.append(Cancel(name))
+                if name in misplaced or not _stands(booked.get(name), fact):
                     commands.append(fact)
             elif name in booked and booked[name].remaining:
                 commands.append(Cancel(name))
@@ -164,6 +169,25 @@ class OrderReader:
 
 def _booking_id(position: OrderPosition) -> str:
     return f"{BOOKING_PREFIX}{position.id}"
+
+
+def _misplaced(connection: Connection, bookings: Mapping[str, Booking]) -> set[str]:
+    """Those that were counted in another class while their date lacked their own, which it now has.
+
+    The rules take a second report of such a sale for a repeat, so it must be cancelled and made again.
+    """
+    strays = {
+        name: each
+        for name, each in bookings.items()
+        if each.remaining and each.resources and each.fare_class != each.request.fare_class
+    }
+    resources = inventory.resources(connection, {each.resources[0] for each in strays.values()})
+    return {
+        name
+        for name, each in strays.items()
+        if (resource := resources.get(each.resources[0]))
+        and each.request.fare_class in resource.definition.names
+    }
 
 
 def _stands(booking: Booking | None, fact: RecordFact) -> bool:

@@ -18,6 +18,8 @@ class QuotaReconciler:
         self._checked_at: dict[int, int] = {}
         self._unexplained: dict[int, int] = {}
         """The differences that reading the orders again did not remove, so that it is not tried at every turn."""
+        self._doubted: set[int] = set()
+        """The dates whose orders are to be read again at their turn, even if the counts agree."""
         self.drift: dict[str, str] = {}
         """A message for each resource that differs."""
 
@@ -25,18 +27,30 @@ class QuotaReconciler:
         """Check the date that has waited longest."""
         catalogue, now = self._catalogue, self._service.clock()
         links = {
-            key: catalogue.links[key] for key, main in catalogue.mains.items() if main.capacity is not None
+            key: catalogue.links[key]
+            for key, main in catalogue.mains.items()
+            if main.capacity is not None and key not in catalogue.unusable
         }
         coming = {key: link.resource for key, link in links.items() if link.resource and link.starts_at > now}
         self.drift = {name: message for name, message in self.drift.items() if name in coming.values()}
         if coming:
             key = min(coming, key=lambda key: (self._checked_at.get(key, 0), links[key].starts_at))
             self._turn = self._checked_at[key] = self._turn + 1
+            if key in self._doubted:
+                self._orders.reread(key)
+                self._doubted.remove(key)
             self._check(key, coming[key])
+
+    def _reread(self, key: int) -> None:
+        """What the cursor missed on one date, as after a backup was restored, may have evened out on another."""
+        before = self._our_count(key)
+        self._orders.reread(key)
+        if self._our_count(key) != before:
+            self._doubted = self._catalogue.mains.keys() - {key}
 
     def _check(self, key: int, resource: str) -> None:
         theirs, ours = self._shop_count(key), self._our_count(key)
-        for read in (self._orders.catch_up, lambda: self._orders.reread(key)):
+        for read in (self._orders.catch_up, lambda: self._reread(key)):
             if theirs is None or ours is None:
                 return
             if theirs - ours in (0, self._unexplained.get(key)):

@@ -24,6 +24,12 @@ class EventState(Struct, omit_defaults=True):
     is_imported: bool = False
     left_alone: dict[str, list[str]] = {}
     """For each reason, the dates that it applies to."""
+    refused: dict[int, str] = {}
+    """What pretix said of each date that it would not let us write."""
+    undone_at: dict[int, list[Instant]] = {}
+    """When each date was last found without what had been written to it."""
+    warnings: list[str] = []
+    """What is amiss, although it stops nothing."""
     quotas: int = 0
     """How many of ours the shop had when it was last seen."""
 

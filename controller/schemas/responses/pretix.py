@@ -30,6 +30,8 @@ class PretixEvent(TypedDict):
     prices: int
     """How many of its prices we have replaced."""
     left_alone: list[PretixOmission]
+    warnings: list[str]
+    """Why it is failing, or earns less than it could."""
 
 
 class PretixStatus(TypedDict):

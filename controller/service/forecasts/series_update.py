@@ -125,7 +125,7 @@ class _Update:
         ):
             known, resources = self._past
             refresh = SeriesRefresh(plan, resources, now, service.zone, known)
-            borrows = plan.series.is_defined and not known.requests.day.size
+            borrows = self._may_borrow(plan.series, known)
             defines = refresh.commands(force=force, borrowed=self._borrowed(known) if borrows else None)
             if refresh.layout:
                 updated.removed, updated.kept = refresh.layout.removed, refresh.layout.kept
@@ -238,6 +238,12 @@ class _Update:
                 remove_resource(ledger, removal, self._now)
                 removable.append(removal.id)
         return [key for key in removable if key not in awaited]
+
+    def _may_borrow(self, series: SeriesDefinition, own: SeriesHistory) -> bool:
+        """A series with no timetable, such as a shop's event, may sell most of its places before any date passes."""
+        if series.fields.get("weekdays") == []:
+            return not (own.requests.closes <= local_day(self._now, self._service.zone)).any()
+        return series.is_defined and not own.requests.day.size
 
     def _borrowed(self, own: SeriesHistory) -> SeriesHistory | None:
         """The average of other series' histories, or None if they have no requests.

@@ -3,6 +3,7 @@
 import json
 import threading
 import time
+from copy import deepcopy
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -57,14 +58,17 @@ def test_every_page_is_read_even_if_all_changed_at_one_instant(imitation, theatr
     assert len(follow(theatre).history()) == 120
 
 
-def test_an_order_that_changes_between_pages_hides_no_other(imitation, theatre, follow, many_orders):
-    backdate(imitation, theatre)
+@pytest.mark.parametrize(("step", "after"), [(1, 1), (0, 2), (0, 3)])
+def test_an_order_that_changes_between_pages_hides_no_other(
+    imitation, theatre, follow, many_orders, step, after
+):
+    backdate(imitation, theatre, step)
     once(
         imitation,
         "GET",
         "orders",
         lambda serve: theatre.act(many_orders[0], "mark_canceled") and serve(),
-        after=1,
+        after=after,
     )
     assert len(follow(theatre).history()) == 120
 
@@ -89,6 +93,24 @@ def test_an_order_that_commits_very_late_is_found_by_reconciling(imitation, thea
     backdate(imitation, theatre)
     job.settle()
     assert (job.ctl.show(theatre.resource())["sold"], job.alerts()) == (1, {})
+
+
+def test_a_shop_restored_from_a_backup_is_matched_even_where_the_total_is_the_same(
+    imitation, theatre, follow
+):
+    even, short = theatre.add_date(10), theatre.add_date(11)
+    saver = theatre.order(even, "Saver")
+    backdate(imitation, theatre)
+    backup, job = deepcopy(imitation.tables[theatre.slug, "orders"]), follow(theatre)
+    theatre.act(saver, "mark_canceled")
+    assert theatre.order(even, "Full")
+    assert theatre.order(short, "Full")
+    job.settle()
+    imitation.tables[theatre.slug, "orders"] = backup
+    for _ in range(4):
+        job.poll()
+    assert job.classes(theatre.resource(10)) == {"Full": 0, "Reduced": 0, "Saver": 1}
+    assert (job.ctl.show(theatre.resource(11))["sold"], job.alerts()) == (0, {})
 
 
 def test_a_count_that_no_order_explains_is_an_alert_and_is_not_read_again_each_time(

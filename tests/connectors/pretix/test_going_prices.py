@@ -66,6 +66,9 @@ def test_two_databases_do_not_mark_up_each_others_prices(open_theatre, follow, t
         job.settle()
         assert job.classes(resource, "fare") == {"Full": 60}
     assert "only one database" in first.alerts()["pretix_not_written"]
+    first.restart()
+    first.poll()
+    assert "only one database" in first.alerts()["pretix_not_written"]
     follow(theatre, f"sqlite:///{tmp_path / 'third.db'}", settle=False).ctl.detach_pretix()
     assert theatre.everything() == before
 

@@ -98,26 +98,36 @@ class ShopApi:
         """Yield the orders changed since a time, oldest change first, in pages, each with pretix's time of reading.
 
         Each request starts from the last change seen. Numbered pages would skip an order whenever an earlier one
-        changed meanwhile, so they are used only to get past a whole page of changes made at one instant.
+        changed meanwhile, so they are used only to get past a whole page of changes made at one instant, as when a
+        date is moved. Those pages are then read again backwards, since an order can only slip to an earlier one.
         """
         query |= {"ordering": "last_modified", "include_canceled_positions": "true", "include": ORDER_FIELDS}
         query["exclude"] = ["fees", "payments", "refunds"]  # Otherwise pretix fetches them, and drops them.
         number = 1
         while True:
-            start = {"modified_since": since.isoformat()} if since else {}
-            reply = self._send("GET", f"{event}/orders/", params=query | start | {"page": number})
-            page = _decoded(reply, ShopPage[Order])
-            try:
-                generated = datetime.fromisoformat(reply.headers["X-Page-Generated"])
-            except (KeyError, ValueError):
-                raise Unavailable(
-                    "pretix's orders came without X-Page-Generated; let it through any proxy"
-                ) from None
+            page, generated = self._page_of_orders(event, since, number, query)
+            has_more = bool(page.next and page.results)
+            is_tied = has_more and page.results[-1].last_modified == since
+            if not is_tied:
+                for earlier in range(number - 1, 0, -1):
+                    yield self._page_of_orders(event, since, earlier, query)[0].results, generated
             yield page.results, generated
-            if not page.next or not page.results:
+            if not has_more:
                 return
-            last = page.results[-1].last_modified
-            since, number = last, number + 1 if last == since else 1
+            since, number = page.results[-1].last_modified, number + 1 if is_tied else 1
+
+    def _page_of_orders(
+        self, event: str, since: datetime | None, number: int, query: dict[str, Any]
+    ) -> tuple[ShopPage[Order], datetime]:
+        start = {"modified_since": since.isoformat()} if since else {}
+        reply = self._send("GET", f"{event}/orders/", params=query | start | {"page": number})
+        page = _decoded(reply, ShopPage[Order])
+        try:
+            return page, datetime.fromisoformat(reply.headers["X-Page-Generated"])
+        except (KeyError, ValueError):
+            raise Unavailable(
+                "pretix's orders came without X-Page-Generated; let it through any proxy"
+            ) from None
 
     def write(
         self,

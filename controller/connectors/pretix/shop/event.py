@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime, tzinfo
 from decimal import Decimal
 from functools import cached_property
 from typing import Self
@@ -93,6 +93,12 @@ class Shop:
 
     def local_start(self, date: int) -> datetime:
         return self.dates[date].date_from.astimezone(ZoneInfo(self.event.timezone))
+
+    def keeps_time_with(self, zone: tzinfo) -> bool:
+        """Whether the event's clock agrees with this zone's, in summer and in winter."""
+        own, year = ZoneInfo(self.event.timezone), self.event.date_from.year
+        days = (datetime(year, month, 1, tzinfo=UTC) for month in (1, 7))
+        return all(day.astimezone(own).utcoffset() == day.astimezone(zone).utcoffset() for day in days)
 
     def label(self, date: int) -> str:
         return f"{self.local_start(date):%Y-%m-%d %H:%M}"
