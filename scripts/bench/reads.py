@@ -7,7 +7,7 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 from functools import partial
@@ -89,20 +89,15 @@ def _check_answers(url: str, client: httpx.Client) -> None:
         for _ in range(40):
             flight, quantity = generated.flight(chance.randrange(FLIGHTS)), chance.randint(1, 4)
             stay = {"series": f"Type{chance.randrange(TYPES)}", "first_night": _night(chance.randint(1, 360))}
+            _compare(client, f"/v1/resources/{flight}", {}, partial(controller.show, flight))
             trips: list[dict[str, Any]] = [{"resource": flight}, stay | {"nights": 3}]
-            for path, query, alone in (
-                (f"/v1/resources/{flight}", {}, partial(controller.show, flight)),
-                *(
-                    (
-                        "/v1/quote",
-                        trip | {"quantity": quantity},
-                        partial(controller.quote, quantity=quantity, **trip),
-                    )
-                    for trip in trips
-                ),
-            ):
-                before, answer = alone(), client.get(path, params=query).json()
-                require(answer in (before, alone()), f"{path} {query} gave {answer}, and not {before}")
+            for query in (trip | {"quantity": quantity} for trip in trips):
+                _compare(client, "/v1/quote", query, partial(controller.quote, **query))
+
+
+def _compare(client: httpx.Client, path: str, query: dict[str, Any], alone: Callable[[], object]) -> None:
+    before, answer = alone(), client.get(path, params=query).json()
+    require(answer in (before, alone()), f"{path} {query} gave {answer}, and not {before}")
 
 
 def reads(rig: Rig) -> Iterator[Figure]:
@@ -142,7 +137,7 @@ def _visit(client: httpx.Client, chance: random.Random, number: int) -> None:
     elif draw < 0.3:
         answer, expected = client.get(f"/v1/resources/{flight}"), (200, 200)
     else:
-        party = {
+        party: dict[str, Any] = {
             "quantity": chance.randint(1, 9),
             "price": chance.randrange(200_000) / 100,
             "segment": f"s{number}",
