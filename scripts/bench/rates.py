@@ -1,48 +1,168 @@
-"""Time the calendar of rates for a year of five room types, with its fast path on and off."""
+"""A year's rates for five room types, beside one quote for a stay, from one client of the same daemon."""
 
-import tempfile
+import json
+import math
+import random
 import time
-from datetime import UTC, datetime, timedelta
+from collections.abc import Iterator
+from contextlib import closing
+from datetime import date, timedelta
+from http.client import HTTPConnection
+from itertools import count
 from statistics import median
-from unittest.mock import patch
+from typing import Any, NamedTuple
+
+import generated
+from figures import Figure, paired, require
+from rig import Rig, apart
 
 from controller import Controller
-from controller.inventory.controls.date_rates import DateRate
 
-TYPES, NIGHTS, PAIRS = 5, 365, 3
-START = datetime(2035, 1, 1, tzinfo=UTC)
-
-
-def seconds(ctl: Controller) -> float:
-    began = time.process_time()
-    ctl.rates()
-    return time.process_time() - began
+ROOMS = {"type0": 24, "type1": 16, "type2": 12, "type3": 8, "type4": 4}
+TODAY = generated.TODAY.date()
+QUOTES, CALLS = 100, 5
+"""The requests whose median time is one side of a pair."""
 
 
-def main() -> None:
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        Controller(f"sqlite:///{folder}/rates.db", clock=lambda: START) as ctl,
-    ):
-        days = [(START + timedelta(days=night)).date() for night in range(NIGHTS)]
-        night = {"capacity": 12, "method": "price", "class": "rate", "fare": 100}
-        ctl.load(
-            [
-                night
-                | {"resource": f"Type{kind}:{day}", "departs_at": f"{day}T23:59", "mean": 6 + day.weekday()}
-                for kind in range(TYPES)
-                for day in days
-            ]
-        )
-        on, ratios = [], []
-        for _ in range(PAIRS):
-            on.append(seconds(ctl))
-            with patch.object(DateRate, "adds_up", False):
-                ratios.append(seconds(ctl) / on[-1])
-    print(
-        f"{TYPES * NIGHTS:,} rates take {median(on):.2f} s of processor time; off / on is {median(ratios):.1f}"
-    )
+class Hotel(NamedTuple):
+    method: str
+    is_learned: bool
+    has_upgrades: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.method}, {'learned' if self.is_learned else 'given'}{', upgrades' * self.has_upgrades}"
 
 
-if __name__ == "__main__":
-    main()
+HOTELS = [
+    Hotel(method, *kind) for method in ("price", "decomposition") for kind in ([False], [True], [True, True])
+]
+
+
+def _day(night: int) -> date:
+    return TODAY + timedelta(days=night)
+
+
+def _arrivals(series: str, night: int) -> float:
+    return 0.3 * ROOMS[series] * (1 + 0.3 * math.sin(night / 58)) * (1.4 if _day(night).weekday() > 3 else 1)
+
+
+def _rate(series: str) -> int:
+    return 90 + 30 * list(ROOMS).index(series)
+
+
+def _history(nights: int) -> Iterator[dict[str, Any]]:
+    """The stays of the last half year, and those already booked."""
+    chance, ids = random.Random(1), count()
+    for series in ROOMS:
+        for night in range(-180, nights):
+            for _ in range(int(_arrivals(series, night) + chance.random())):
+                booked, length = night - int(chance.expovariate(1 / 40)), chance.choice([1, 1, 2, 2, 3, 4, 7])
+                if booked < 0:
+                    yield {
+                        "booking": f"h{next(ids)}",
+                        "series": series,
+                        "booked_at": str(_day(booked)),
+                        "starts_at": str(_day(night)),
+                        "nights": length,
+                        "price": round(length * _rate(series) * chance.uniform(0.8, 1.2), 2),
+                    }
+
+
+def _load_given(controller: Controller, method: str, nights: int) -> None:
+    """Under `price` each night has a class. Otherwise the stays are products."""
+    rows, products = [], []
+    for series, rooms in ROOMS.items():
+        for night in range(1, nights + 1):
+            key, mean, rate = f"{series}:{_day(night)}", _arrivals(series, night), _rate(series)
+            row = {"resource": key, "capacity": rooms, "departs_at": f"{_day(night)}T23:59", "method": method}
+            if method == "price":
+                rows.append(row | {"class": "rate", "fare": rate, "mean": 3 * mean})
+                continue
+            rows.append(row | {"going_price": rate})
+            for length in (1, 3) if night + 2 <= nights else (1,):
+                legs = [f"{series}:{_day(night + later)}" for later in range(length)]
+                products.append(
+                    {"product": f"{key}/{length}", "resources": legs, "fare": rate * length, "mean": mean}
+                )
+    controller.load(rows, products=products or None)
+
+
+def open_hotel(url: str, hotel: Hotel, nights: int) -> None:
+    with Controller(url) as controller:
+        if not hotel.is_learned:
+            _load_given(controller, hotel.method, nights)
+            return
+        above = None
+        for series in reversed(ROOMS):
+            controller.set_series(
+                series, capacity=ROOMS[series], method=hotel.method, horizon_days=nights, upgrade_to=above
+            )
+            above = series if hotel.has_upgrades else None
+        controller.import_history(list(_history(nights)))
+        controller.run_due()
+
+
+class _Client:
+    def __init__(self, connection: HTTPConnection, nights: int) -> None:
+        self._connection, self._nights, self._chance = connection, nights, random.Random(2)
+        self._ids = count()
+
+    def _timed(self, path: str, body: dict[str, Any] | None = None) -> tuple[float, int, Any]:
+        """The milliseconds until the last byte, the status and the document."""
+        began = time.perf_counter()
+        if body is None:
+            self._connection.request("GET", path)
+        else:
+            self._connection.request("POST", path, json.dumps(body), {"Content-Type": "application/json"})
+        response = self._connection.getresponse()
+        content = response.read()
+        return (time.perf_counter() - began) * 1e3, response.status, json.loads(content)
+
+    def _stay(self) -> tuple[str, int]:
+        return self._chance.choice(list(ROOMS)), self._chance.randint(1, self._nights - 2)
+
+    def _quote(self) -> float:
+        series, night = self._stay()
+        took, status, quote = self._timed(f"/v1/quote?series={series}&first_night={_day(night)}&nights=3")
+        require(status == 200, f"a quote was answered with {quote}")
+        return took
+
+    def quotes(self) -> float:
+        return median(self._quote() for _ in range(QUOTES))
+
+    def year(self) -> tuple[float, dict[str, Any]]:
+        took, _, found = self._timed(f"/v1/rates?from={_day(1)}&to={_day(self._nights)}")
+        rows = {row["resource"]: row for row in found["rates"]}
+        require(len(rows) == len(ROOMS) * self._nights, f"there are {len(rows)} rates")
+        return took, rows
+
+    def years(self) -> float:
+        """A stay is booked at its listed prices before each call. The rows must foretell its answer, and show it."""
+        times, (_, rows) = [], self.year()
+        for _ in range(CALLS):
+            series, night = self._stay()
+            stay = [f"{series}:{_day(night + later)}" for later in range(3)]
+            price = round(sum(rows[key]["price"] for key in stay), 6)
+            request = {"id": f"b{next(self._ids)}", "resources": stay, "price": price}
+            is_sold, first = self._timed("/v1/bookings", request)[1] == 201, rows[stay[0]]
+            require(first["open_stays"][2] == "01"[is_sold], f"{request} went against {first}")
+            took, rows = self.year()
+            require(not is_sold or rows[stay[0]] != first, f"{first} does not show {request}")
+            times.append(took)
+        return median(times)
+
+
+def rates(rig: Rig) -> Iterator[Figure]:
+    nights = rig.sized(365)
+    for hotel in HOTELS:
+        with rig.database("SQLite") as url:
+            apart(open_hotel, url, hotel, nights)
+            with (
+                rig.daemon(url) as address,
+                closing(HTTPConnection(address.removeprefix("http://"))) as connection,
+            ):
+                client = _Client(connection, nights)
+                first, _ = client.year()
+                pairs = paired(rig.pairs, client.years, client.quotes)
+        yield Figure(f"rates / a quote: {hotel}", pairs, "ms", "at most", 100)
+        yield Figure("  the first call after a start", [(first, median(quote for _, quote in pairs))], "ms")

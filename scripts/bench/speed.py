@@ -15,6 +15,7 @@ import growth
 import optimisers
 import pages
 import prices
+import rates
 import reads
 import replays
 import startup
@@ -32,6 +33,7 @@ BENCHMARKS = {
     "optimal": (optimisers.optimal, ["revmng"]),
     "sweep": (sweeps.sweep_time, []),
     "latency": (sweeps.latency, []),
+    "rates": (rates.rates, []),
     "console": (pages.console, []),
     "replay": (replays.replay, []),
     "journal": (bookings.long_journal, ["wrk"]),

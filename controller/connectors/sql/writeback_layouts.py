@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import mysql
 
 from controller.connectors.sql.columns import quoted
-from controller.inventory.controls.date_rates import LONGEST_STAY
+from controller.inventory.rates.open_stays import LONGEST_STAY
 from controller.settings import Settings
 
 # This is the one binary collation that both MySQL and MariaDB have.

@@ -191,7 +191,7 @@ def trip_offer(
         if (whole := _product_rate(product, legs, units, now)) is None:
             return None
         cost = sum(own.cost for own in classes if own)
-        return TripOffer(whole.price, whole.price, (), _conceded(whole, cost), whole.highest)
+        return TripOffer(whole.price, whole.price, (), conceded_by(whole, cost), whole.highest)
     prices, least, conceded, highest, is_set = [], 0, 0.0, 0, False
     for leg, own in zip(legs, classes, strict=True):
         rate = rate_of(leg, own, now, units)
@@ -200,11 +200,15 @@ def trip_offer(
         prices.append(price)
         highest += rate.highest if rate and leg.definition.method == PRICE else price
         if rate:
-            least, conceded, is_set = least + price, conceded + _conceded(rate, own.cost if own else 0), True
+            least, conceded, is_set = (
+                least + price,
+                conceded + conceded_by(rate, own.cost if own else 0),
+                True,
+            )
     return TripOffer(sum(prices), least, tuple(prices), conceded, highest) if is_set else None
 
 
-def _conceded(rate: Rate, cost: Money) -> float:
+def conceded_by(rate: Rate, cost: Money) -> float:
     """How far the rate is held below its bid price by anything but its ceiling. A guard rail never refuses a sale."""
     return max(0.0, min(rate.bid_price + cost, rate.highest) - rate.price)
 

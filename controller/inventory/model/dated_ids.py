@@ -46,6 +46,7 @@ def time_in(resource_id: str) -> time | None:
         return None
 
 
+@lru_cache(8192)
 def night_in(resource_id: str) -> tuple[str, date] | None:
     """The series and date of an id that could be a night's: one with a date and no time."""
     series, day = series_of(resource_id), date_in(resource_id)
@@ -63,6 +64,7 @@ def like_patterns(day: date) -> tuple[str, str]:
     return f"_%:{day}", f"_%:{day}T__:__"
 
 
+@lru_cache(8192)
 def date_of_resource(resource_id: str, departs_at: Instant, zone: tzinfo) -> date:
     """The date that a resource belongs to.
 

@@ -8,14 +8,14 @@ from sqlalchemy import Connection
 
 from controller.errors import InvalidInput, unknown
 from controller.garbage_collection import collector_paused
-from controller.inventory.controls.bid_price import bid_price
-from controller.inventory.controls.date_rates import LONGEST_STAY, DateRate, open_stays
 from controller.inventory.ledger import Ledger
 from controller.inventory.model.dated_ids import date_of_resource
 from controller.inventory.model.learned_forecast import nights_around
 from controller.inventory.model.nights import is_night
 from controller.inventory.model.resource import Resource
 from controller.inventory.model.units import Instant
+from controller.inventory.rates.date_rates import DateRate
+from controller.inventory.rates.open_stays import LONGEST_STAY, open_stays
 from controller.schemas.optional_values import number_or_none
 from controller.schemas.requests import SelectionRequest
 from controller.schemas.requests.rates import MOST_RATES
@@ -100,31 +100,23 @@ class RateCalendar:
         ]
         for product in products_of_one_leg(connection, without_classes):
             products[product.resources[0]].append(product)
-        self.dates = {key: DateRate(self.ledger, each, products[key], now) for key, each in resources.items()}
+        self.dates = {key: DateRate(each, products.get(key, ()), now) for key, each in resources.items()}
 
     def rows(self) -> list[RateRow]:
         return [self.row(each) for each in self.listed]
 
     def row(self, resource: Resource) -> RateRow:
-        own, lengths = self.dates[resource.id], None
-        if resource.id in self._stays:
-            lengths = open_stays(self.ledger, self.nights_from(resource.id), self.now)
+        key, lengths = resource.id, None
+        own = self.dates[key]
+        if key in self._stays:
+            lengths = open_stays(list(map(self.dates.get, self._stays[key])), self.now)
         return {
             "series": resource.definition.series,
             "date": listed_date(resource, self._zone).isoformat(),
-            "resource": resource.id,
+            "resource": key,
             "price": number_or_none(own.asked.price),
-            "bid_price": number_or_none(bid_price(resource, self.now)),
+            "bid_price": number_or_none(own.bid_price),
             "available": own.available,
             "min_stay": (lengths or "").find("1") + 1 or None,
             "open_stays": lengths,
         }
-
-    def nights_from(self, first: str) -> list[DateRate]:
-        """The nights of the longest stay from this one, up to any that is missing."""
-        nights = []
-        for key in self._stays[first]:
-            if key not in self.dates:
-                break
-            nights.append(self.dates[key])
-        return nights

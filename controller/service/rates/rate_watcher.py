@@ -4,10 +4,10 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 
-from controller.inventory.controls.date_rates import LONGEST_STAY
 from controller.inventory.model.learned_forecast import nights_around
 from controller.inventory.model.resource import base_id
 from controller.inventory.model.units import Instant
+from controller.inventory.rates.open_stays import LONGEST_STAY
 from controller.schemas.responses import RateRow
 from controller.service.core import Service
 from controller.service.operations.change_watcher import ChangeWatcher

@@ -3,7 +3,6 @@
 from collections.abc import Collection, Iterator
 
 from controller.inventory.controls import offers
-from controller.inventory.controls.date_rates import DateRate
 from controller.inventory.model.definition import PRICE, Definition
 from controller.inventory.model.price_range import (
     DEFAULT_FRAT5,
@@ -14,6 +13,7 @@ from controller.inventory.model.price_range import (
 )
 from controller.inventory.model.resource import Resource
 from controller.inventory.model.units import MONEY_SCALE, Instant, to_number
+from controller.inventory.rates.date_rates import DateRate
 from controller.planning.forecast_totals import ForecastTotals
 from controller.schemas import views
 from controller.schemas.optional_values import number_or_none

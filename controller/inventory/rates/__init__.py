@@ -1,0 +1,1 @@
+"""What the controls amount to in a calendar of rates. No decision reads these."""

@@ -1,0 +1,151 @@
+"""The lengths of stay that begin on a night and would be accepted at the sum of their nights' prices.
+
+`accepted` is the plain way, which puts the whole stay to the booking rules. The others are fast paths that add up
+what the rules said of each night. Money is in millionths.
+"""
+
+from collections.abc import Sequence
+
+from controller.errors import InvalidInput
+from controller.inventory.controls import trip_terms
+from controller.inventory.ledger import Ledger
+from controller.inventory.model.booking import Book
+from controller.inventory.model.definition import PRICE
+from controller.inventory.model.price_range import ANY_PRICE
+from controller.inventory.model.price_table import TIE
+from controller.inventory.model.resource import Resource
+from controller.inventory.model.units import Instant, Money
+from controller.inventory.rates.date_rates import DateRate
+from controller.inventory.rates.night_parts import NightPart
+from controller.inventory.rules.sales.answers import objection_to
+
+LONGEST_STAY = 14
+"""The number of characters in `open_stays`."""
+
+
+def open_stays(nights: Sequence[DateRate | None], now: Instant) -> str:
+    """For each length, "1" if a stay of the first so many `nights` would be accepted at the sum of their prices.
+
+    `nights` are consecutive, with None for one that is missing. A stay with a night that has no price is open if some
+    price would be accepted.
+    """
+    found = _by_margins(nights, now)
+    return (_by_sums(nights, now) if found is None else found).ljust(LONGEST_STAY, "0")
+
+
+def accepted(stay: Sequence[Resource], price: Money, now: Instant) -> bool:
+    ledger = Ledger(resources={night.id: night for night in stay})
+    request = Book("", tuple(ledger.resources), price=price)
+    try:
+        return objection_to(request, trip_terms.terms(ledger, request, now), now) is None
+    except InvalidInput:  # The nights have no class in common.
+        return False
+
+
+def _by_margins(nights: Sequence[DateRate | None], now: Instant) -> str | None:
+    """A stay is open if its nights' margins add up to 0 or more. It is None if a night asks more than that."""
+    if (first := nights[0]) is None:
+        return ""
+    found, total, names = "", float(TIE), first.names
+    for night in nights:
+        if night is None or not night.available:
+            break
+        if night.margin is None or night.names != names:
+            return None
+        total += night.margin
+        found += "1" if total >= 0 else "0"
+    if first.resource.overrides:
+        too_short = _least_nights(first, names[0] if names else None, now) - 1
+        return found[too_short:].rjust(len(found), "0")
+    return found
+
+
+def _least_nights(first: DateRate, name: str | None, now: Instant) -> int:
+    rule = first.resource.latest_override("min-stay", (name, None), now)
+    return (rule.nights or 1) if rule else 1
+
+
+class _StayInClass:
+    """The running sums of a stay in one class, which judge it as `trip_terms.Terms.refusal` would."""
+
+    def __init__(self, name: str | None) -> None:
+        self.name = name
+        self.nights = self.price = self.fares = self.fares_by_class = 0
+        self._least = self._cost = self._duals = 0
+        self._conceded = self._bid_price = 0.0
+        self._has_room, self._has_offer, self._has_bid_price = True, True, False
+        self._with_steps: list[NightPart] = []
+
+    def add(self, part: NightPart) -> None:
+        self.nights += 1
+        self.price += part.price or 0
+        self.fares += part.fare
+        self.fares_by_class += part.fare if part.is_by_class else 0
+        self._least += part.least
+        self._cost += part.cost
+        self._duals += part.dual or 0
+        self._conceded += part.conceded
+        self._bid_price += part.bid_price
+        self._has_offer &= part.price is not None
+        self._has_bid_price |= part.has_bid_price
+        if part.steps:
+            self._with_steps.append(part)
+        else:
+            self._has_room &= part.has_room
+
+    def accepts(self, price: Money) -> bool:
+        least, conceded = (self._least, self._conceded) if self._has_offer else (0, 0.0)
+        net = price - self._cost
+        if not self._has_room or price < least:
+            return False
+        if self._has_bid_price and self._bid_price > float(net + TIE) + conceded:
+            return False
+        for part in self._with_steps:
+            if part.is_by_class:
+                worth = (price * part.fare // self.fares if self.fares else price // self.nights) - part.cost
+            else:
+                worth = net - self._duals + (part.dual or 0)
+            if not part.has_room_at(worth):
+                return False
+        return True
+
+
+def _by_sums(nights: Sequence[DateRate | None], now: Instant) -> str:
+    first = nights[0]
+    assert first is not None
+    in_classes = {name: _StayInClass(name) for name in first.names or (None,)}
+    found, price, stay = "", 0, list[Resource]()
+    adds_up, is_priced, is_by_class = True, False, False
+    for night in nights:
+        if night is None or not night.available:
+            break
+        resource = night.resource
+        stay.append(resource)
+        price = min(price + (ANY_PRICE if night.asked.price is None else night.asked.price), ANY_PRICE)
+        is_priced |= resource.definition.method == PRICE
+        is_by_class |= resource.limits.dual is None
+        if adds_up := adds_up and night.names == first.names:
+            for name, each in in_classes.items():
+                each.add(night.part(name))
+        # One night at a class's own fare may have a bucket of its own.
+        if not adds_up or (night is first and night.names and resource.limits.floors):
+            is_open = accepted(stay, price, now)
+        else:
+            if len(in_classes) == 1:
+                chosen = each
+            elif is_priced:
+                chosen = _by_offer(list(in_classes.values()), price)
+            else:
+                fares = {k or "": v.fares_by_class if is_by_class else v.fares for k, v in in_classes.items()}
+                chosen = in_classes[trip_terms.class_reached(fares, price)]
+            is_open = chosen.accepts(price) and len(stay) >= _least_nights(first, chosen.name, now)
+        found += "1" if is_open else "0"
+    return found
+
+
+def _by_offer(in_classes: list[_StayInClass], price: Money) -> _StayInClass:
+    """Under `price`, the open class with the highest offer that the price reaches, or else the lowest."""
+    lowest_first = in_classes[::-1]
+    options = [each for each in lowest_first if each.accepts(each.price)] or lowest_first
+    reached = [each for each in options if each.price <= price]
+    return (max if reached else min)(reached or options, key=lambda each: each.price)
