@@ -42,6 +42,8 @@ _FRESH_SECONDS = 30
 _UNDOINGS, _UNDOING_SECONDS = 3, 600
 """A date that has to be put right this often, within this time, has another writer."""
 _REST_FOR_A_REQUEST, _LONGEST_REST = 0.25, 30
+_DETACHING = 600 * SECOND
+"""A `detach` that began this long ago, and has left something of ours, was probably interrupted."""
 _ABANDONED = "it has quotas or prices of ours that are no longer kept up to date; run `bookctl pretix detach`"
 
 
@@ -304,4 +306,5 @@ class ShopFollower:
         settings = self._service.settings
         with self._service.database.snapshot() as connection:
             found = records.events_with_ours(connection)
-        return [slug for slug in found if settings.shadow or slug not in settings.pretix.events]
+            is_idle = settings.shadow or records.is_detached(connection, self._service.clock() - _DETACHING)
+        return [slug for slug in found if is_idle or slug not in settings.pretix.events]

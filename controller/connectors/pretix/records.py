@@ -92,5 +92,5 @@ def events_with_ours(connection: Connection) -> list[str]:
     ]
 
 
-def is_detached(connection: Connection) -> bool:
-    return bool(TIMES.get(connection, [DETACHED]))
+def is_detached(connection: Connection, since: Instant | None = None) -> bool:
+    return any(since is None or at <= since for at in TIMES.get(connection, [DETACHED]).values())

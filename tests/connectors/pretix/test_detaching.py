@@ -15,9 +15,9 @@ from tests.support import bookctl
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("seconds", [1, 30])
+@pytest.mark.parametrize(("seconds", "reply"), [(1, "lost"), (30, "lost"), (1, (504, None))])
 def test_detaching_waits_for_a_write_that_pretix_is_still_working_on(
-    imitation, theatre, follow, monkeypatch, seconds
+    imitation, theatre, follow, monkeypatch, seconds, reply
 ):
     theatre.add_date()
     before, job, late = theatre.everything(), follow(theatre, settle=False), []
@@ -25,7 +25,7 @@ def test_detaching_waits_for_a_write_that_pretix_is_still_working_on(
     job.service.clock = lambda: now
     job.restart()
     job.follower._api.wait = lambda _: None
-    once(imitation, "POST", "quotas", lambda serve: late.append(serve) or "lost")
+    once(imitation, "POST", "quotas", lambda serve: late.append(serve) or reply)
     with pytest.raises(Unavailable):
         job.poll()
     now += seconds * SECOND
@@ -62,6 +62,13 @@ def test_a_date_that_is_refused_does_not_keep_the_others_attached(imitation, the
         job.ctl.detach_pretix()
     assert (len(theatre.ours(first)), theatre.ours(second)) == (2, [])
     assert job.ctl.pretix_status()["events"][0]["quotas"] == 2
+    job.settle()
+    assert job.alerts() == {}
+    later = job.service.clock() + 601 * SECOND
+    job.service.clock = lambda: later
+    job.restart()
+    job.settle()
+    assert "bookctl pretix detach" in job.alerts()["pretix_left_alone"]
     job.ctl.detach_pretix()
     assert theatre.everything() == before
 

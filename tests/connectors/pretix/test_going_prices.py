@@ -73,6 +73,16 @@ def test_two_databases_do_not_mark_up_each_others_prices(open_theatre, follow, t
     assert theatre.everything() == before
 
 
+def test_a_new_database_knows_our_price_although_its_product_was_renamed(open_theatre, follow, tmp_path):
+    theatre = open_theatre(series=False)
+    path, _ = one_night(theatre, series=False)
+    price(follow(theatre), theatre.resource(30))
+    theatre.patch(path, name={"en": "Stalls"})
+    new = follow(theatre, f"sqlite:///{tmp_path / 'new.db'}")
+    assert new.classes(theatre.resource(30), "fare") == {"Stalls": 60}
+    assert form(theatre, path, "default_price") == {"default_price": "60.00"}
+
+
 def test_our_price_is_known_although_its_label_is_deleted(theatre, follow):
     path, _ = one_night(theatre, series=True)
     job = follow(theatre)

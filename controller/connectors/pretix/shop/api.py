@@ -187,11 +187,14 @@ class ShopApi:
 
     def _attempt(self, method: str, path: str, request: dict[str, Any]) -> httpx.Response:
         try:
-            return self._client.request(method, path, **request)
+            reply = self._client.request(method, path, **request)
         except (httpx.ConnectError, httpx.ConnectTimeout) as failure:
             raise Unavailable(f"pretix cannot be reached ({failure}); check pretix.url") from None
         except httpx.HTTPError as failure:
             raise NoReply(f"pretix did not answer {method} {path} ({type(failure).__name__})") from None
+        if reply.status_code == httpx.codes.GATEWAY_TIMEOUT:  # A proxy gave up, and pretix may not have.
+            raise NoReply(f"pretix did not answer {method} {path} (504)")
+        return reply
 
 
 def _decoded(reply: httpx.Response, kind: type[T]) -> T:

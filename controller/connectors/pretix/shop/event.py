@@ -130,10 +130,13 @@ class Shop:
         if (own := self.own_price(date, ticket)) is None:
             return None
         known = stored if stored and own in stored.ours else None
-        originals, key = price_labels.originals(self.labels(date)), (self.unique_names[ticket], own)
-        if key not in originals or (known and known.original == originals[key]):
+        labelled = price_labels.originals(self.labels(date), own)
+        # A product that was renamed in a copy has a label under a name that none has now.
+        orphans = sorted(labelled.keys() - self.unique_names.values()) if labelled and not known else []
+        name = next((each for each in (self.unique_names[ticket], *orphans) if each in labelled), None)
+        if name is None or (known and known.original == labelled[name]):
             return known
-        return PriceNote(originals[key], stored.had_terms if stored else False, (own,))
+        return PriceNote(labelled[name], stored.had_terms if stored else False, (own,))
 
     def going_price(self, date: int, ticket: str, note: PriceNote | None) -> Decimal:
         """The organiser's price: what the shop would ask had we never set one."""

@@ -23,10 +23,12 @@ def is_label(line: str) -> bool:
     return bool(_LABEL.fullmatch(line.strip()))
 
 
-def originals(labels: Iterable[str]) -> dict[tuple[str, Decimal], Decimal | None]:
-    """The organiser's price, by the ticket's name and our price."""
+def originals(labels: Iterable[str], price: Decimal) -> dict[str, Decimal | None]:
+    """The organiser's price for each ticket that is labelled with this price of ours, by the ticket's name."""
     found = (match.groups() for each in labels if (match := _LABEL.fullmatch(each)))
-    return {(name, Decimal(ours)): None if old == _USUAL else Decimal(old) for name, ours, old in found}
+    return {
+        name: None if old == _USUAL else Decimal(old) for name, ours, old in found if Decimal(ours) == price
+    }
 
 
 def relabelled(comment: str, labels: Iterable[str]) -> str:
