@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from datetime import date, datetime, tzinfo
 
 from controller.forecast.booking_curves import Curve
+from controller.inventory.controls.availability import Stock
 from controller.inventory.controls.bid_price import bid_price
 from controller.inventory.controls.class_status import class_statuses, units_on_offer
 from controller.inventory.controls.offers import rate_of, sets_prices, trip_offer
@@ -102,7 +103,7 @@ def product_offers(ledger: Ledger, products: Iterable[Product], now: Instant) ->
         is_offered = any(sets_prices(leg, now) for leg in legs) and not any(
             leg.has_departed(now) for leg in legs
         )
-        if is_offered and (offer := trip_offer(legs, classes, product, 1, now)):
+        if is_offered and (offer := trip_offer([Stock(leg, now) for leg in legs], classes, product, 1)):
             documents.append(
                 {"product": product.id, "fare": to_number(product.fare), "offer": to_number(offer.price)}
             )

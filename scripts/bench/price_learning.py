@@ -24,6 +24,7 @@ from scipy.special import ndtri
 
 from controller import Controller
 from controller.forecast.past_requests import Closure, ObservedWindow, Requests
+from controller.inventory.controls.availability import Stock
 from controller.inventory.controls.offers import trip_offer
 from controller.inventory.decide import execute
 from controller.inventory.events import Requested
@@ -169,7 +170,7 @@ class InMemory:
     def sell(self, key: str, customer: Customer) -> float:
         legs, now = nights_of("Room", date_of(customer.day), customer.nights), round(customer.at * DAY)
         nights = [self._ledger.resources[leg] for leg in legs]
-        offer = trip_offer(nights, [None] * len(nights), None, 1, now)
+        offer = trip_offer([Stock(night, now) for night in nights], [None] * len(nights), None, 1)
         if (
             offer is None
             or offer.price > customer.most * MONEY_SCALE

@@ -5,10 +5,12 @@ purchase cut-offs and classes kept closed after a cancellation apply on top of b
 each class, highest first, and `rank` is a position in them.
 """
 
+from bisect import bisect_right
+
 from controller.inventory.controls import nesting, upgrades
 from controller.inventory.model.override import Action
 from controller.inventory.model.price_range import highest_price, loses_money
-from controller.inventory.model.price_table import ValueOfUnits, largest_party, protected_from
+from controller.inventory.model.price_table import TIE, ValueOfUnits, largest_party, protected_from
 from controller.inventory.model.resource import Resource
 from controller.inventory.model.units import Instant, Money
 
@@ -34,12 +36,78 @@ def current_limits(resource: Resource, now: Instant) -> list[int | None]:
 
 def within_limits(resource: Resource, now: Instant, units_above: int | None = None) -> list[int]:
     """Availability by the nesting formula alone. Of the spare units in types above, `units_above` or else all count."""
-    limits, left, style = current_limits(resource, now), resource.left, resource.definition.nesting
-    if resource.chain is not None:
+    limits, style = current_limits(resource, now), resource.definition.nesting
+    if resource.chain is None:
+        left = resource.left
+    else:
         protects = style != "partitioned" and resource.solution is not None and resource.solution.rebased
         movable = [protects and not _forced(resource, "pin", rank, now) for rank in range(len(limits))]
         limits, left = upgrades.limits_with_upgrades(resource, limits, movable, units_above)
     return nesting.availability(style, limits, resource.sold_by_rank(), left)
+
+
+class Stock:
+    """A resource's units at one moment. What its classes and prices have in common is worked out only once.
+
+    It serves one decision or one answer, and must not be kept across a change to the resource or its chain.
+    """
+
+    def __init__(self, resource: Resource, now: Instant) -> None:
+        self.resource, self.now = resource, now
+        self.left = resource.left
+        self.on_sale = resource.on_sale(now)
+        self.can_upgrade = upgrades.can_upgrade(resource)
+        self.worth = worth_now(resource, now)
+        """The revenue to be expected from any number of units left, if the resource has a price table."""
+        self._pooled_worth = self.worth
+        self._prices_above: list[float] | None = None
+        self._rooms: dict[int | None, list[int]] = {}
+
+    def within_limits(self, units_above: int | None = None) -> list[int]:
+        if units_above not in self._rooms:
+            self._rooms[units_above] = within_limits(self.resource, self.now, units_above)
+        return self._rooms[units_above]
+
+    def pooled_worth(self) -> ValueOfUnits:
+        """For a type that can upgrade, the revenue to be expected from its units and those above, under any control."""
+        if self._pooled_worth is None:
+            self._pooled_worth = upgrades.pooled_worth(self.resource, self.now)
+        return self._pooled_worth
+
+    def units_covered(self, net_price: Money) -> int:
+        """How many spare units in the types above have a bid price that `net_price` covers."""
+        if self._prices_above is None:
+            self._prices_above = upgrades.prices_above(self.resource, self.now)
+        return bisect_right(self._prices_above, net_price + TIE)
+
+    def mean_bid_price(self, units: int = 1) -> float:
+        """The mean bid price of the next `units`, or of the last ones if fewer are left. It is 0 before any solve."""
+        if self.worth is None:
+            return self.resource.limits.dual or 0
+        left = max(self.left, units)
+        return max(0.0, (self.worth(left) - self.worth(left - units)) / units)
+
+    def sellable_at(self, rank: int, price: Money, taken: int = 0) -> int:
+        """The units that a class would sell at `price`, after `taken` more are sold."""
+        resource, now = self.resource, self.now
+        if _shut(resource, rank, now):
+            return 0
+        if resource.overrides and _forced(resource, "open", rank, now):
+            return self.left - taken
+        if not by_price(resource, rank, now):
+            above = (
+                self.units_covered(price - resource.definition.classes[rank].cost)
+                if self.can_upgrade
+                else None
+            )
+            return self.within_limits(above)[rank] - taken
+        worth, left = self.worth, self.left - taken
+        if worth is None or (ceiling := _ceiling(resource, rank, price, worth, left, now)) is None:
+            return 0
+        whole = worth(left)
+        return largest_party(
+            lambda units: whole - worth(left - units), ceiling, self.within_limits()[rank] - taken
+        )
 
 
 def available(resource: Resource, now: Instant) -> list[int]:
@@ -50,32 +118,10 @@ def available(resource: Resource, now: Instant) -> list[int]:
 
 
 def available_if_on_sale(resource: Resource, now: Instant) -> list[int]:
-    definition = resource.definition
-    rooms = zip(definition.classes, within_limits(resource, now), strict=True)
+    definition, stock = resource.definition, Stock(resource, now)
     return [
-        sellable_at(resource, rank, highest_price(definition, own), room, now)
-        for rank, (own, room) in enumerate(rooms)
+        stock.sellable_at(rank, highest_price(definition, own)) for rank, own in enumerate(definition.classes)
     ]
-
-
-def sellable_at(resource: Resource, rank: int, price: Money, room: int, now: Instant, taken: int = 0) -> int:
-    """The units that a class would sell at `price`, given its `room` under the limits, after `taken` more are
-    sold.
-    """
-    if _shut(resource, rank, now):
-        return 0
-    if resource.overrides and _forced(resource, "open", rank, now):
-        return resource.left - taken
-    if not by_price(resource, rank, now):
-        if upgrades.can_upgrade(resource):
-            covered = upgrades.units_covered(resource, price - resource.definition.classes[rank].cost, now)
-            room = within_limits(resource, now, covered)[rank]
-        return room - taken
-    worth, left = worth_now(resource, now), resource.left - taken
-    if worth is None or (ceiling := _ceiling(resource, rank, price, worth, left, now)) is None:
-        return 0
-    whole = worth(left)
-    return largest_party(lambda units: whole - worth(left - units), ceiling, room - taken)
 
 
 def by_price(resource: Resource, rank: int, now: Instant) -> bool:
@@ -179,5 +225,7 @@ def _shut(resource: Resource, rank: int, now: Instant) -> str | None:
 
 def _forced(resource: Resource, action: Action, rank: int, now: Instant) -> bool:
     """Whether an override with this action is in force for the class."""
+    if not resource.overrides:
+        return False
     name = resource.definition.classes[rank].name
     return any(o.action == action and o.names(name) and not o.expired(now) for o in resource.overrides)

@@ -6,7 +6,8 @@ Under bid prices a class has no limit of its own, so the limit that the prices i
 from msgspec import Struct
 from msgspec.structs import replace
 
-from controller.inventory.controls import availability, trip_terms, virtual_nesting
+from controller.inventory.controls import availability, leg_terms, trip_terms, virtual_nesting
+from controller.inventory.controls.availability import Stock
 from controller.inventory.ledger import Ledger
 from controller.inventory.model.booking import Book
 from controller.inventory.model.definition import FareClass
@@ -78,7 +79,7 @@ def _own_classes(resource: Resource, now: Instant, clock_rules: bool) -> list[Cl
     ]
 
 
-def _closed_by(leg: trip_terms.Leg) -> str | None:
+def _closed_by(leg: leg_terms.Leg) -> str | None:
     return None if leg.room or leg.shortage in _SHORTAGES else leg.shortage
 
 
@@ -90,9 +91,9 @@ def _buckets(resource: Resource, now: Instant) -> list[ClassStatus]:
         virtual_nesting.sold_by_bucket(resource, limits),
         virtual_nesting.bucket_limits(resource, now),
     )
-    rows = []
+    rows, stock = [], Stock(resource, now)
     for j, name in enumerate(limits.classes):
-        leg = trip_terms.by_value(resource, resource.definition.rank(name), (name,), name, floors[j], now)
+        leg = leg_terms.by_value(stock, resource.definition.rank(name), (name,), name, floors[j])
         rows.append(
             ClassStatus(
                 FareClass(name, values[j]), *levels[j], pinned[j] or 0, sold[j], leg.room, _closed_by(leg)
@@ -104,14 +105,15 @@ def _buckets(resource: Resource, now: Instant) -> list[ClassStatus]:
 def _priced_by_network(resource: Resource, now: Instant) -> list[ClassStatus]:
     """Rows for the classes of a network's leg, each judged as a request for this leg alone."""
     classes, ledger = resource.definition.classes, Ledger(resources={resource.id: resource})
-    worth = trip_terms.leg_worth(resource, now)
+    trip = trip_terms.Trip(ledger, Book("", (resource.id,)), now)
+    worth = leg_terms.leg_worth(trip.stocks[0])
     above = [
         protected_from(worth, highest_price(resource.definition, own) - own.cost, resource.sellable)
         for own in classes
     ]
     rows = []
     for own, level, below in zip(classes, above, [*above[1:], None], strict=False):
-        terms = trip_terms.terms(ledger, Book("", (resource.id,), own.name), now)
+        terms = trip.terms(own.name, None)
         sold = resource.sales.named(own.name)
         limit = resource.sellable - level
         rows.append(ClassStatus(own, below, below, limit, sold, terms.available(), _closed_by(terms.legs[0])))

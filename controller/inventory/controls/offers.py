@@ -19,7 +19,7 @@ from collections.abc import Sequence
 from datetime import date, timedelta
 from typing import Literal, NamedTuple
 
-from controller.inventory.controls.availability import worth_now
+from controller.inventory.controls.availability import Stock
 from controller.inventory.model.dated_ids import date_in
 from controller.inventory.model.definition import PRICE, Definition, FareClass
 from controller.inventory.model.price_range import (
@@ -70,14 +70,6 @@ def sets_prices(resource: Resource, now: Instant) -> bool:
     )
 
 
-def mean_bid_price(resource: Resource, now: Instant, units: int = 1) -> float:
-    """The mean bid price of the next `units`, or of the last ones if fewer are left. It is 0 before any solve."""
-    if (worth := worth_now(resource, now)) is None:
-        return resource.limits.dual or 0
-    left = max(resource.left, units)
-    return max(0.0, (worth(left) - worth(left - units)) / units)
-
-
 def explored_share(definition: Definition) -> float:
     """The share by which `explore` moves this date's prices: either plus or minus its value.
 
@@ -100,21 +92,20 @@ def paired_day(day: date) -> date:
 
 def rate_of(resource: Resource, own: FareClass | None, now: Instant, units: int = 1) -> Rate | None:
     """The rate of a class, or with None the resource's lowest. It is None if the resource sets no price for it."""
-    definition = resource.definition
-    if own is None and definition.classes:
-        rates = (rate_of(resource, each, now, units) for each in definition.classes)
-        return min(filter(None, rates), default=None)
-    bid_price = mean_bid_price(resource, now, units) if definition.method == PRICE else 0.0
-    return rate_at(resource, own, bid_price, now)
+    is_priced = resource.definition.method == PRICE
+    return rate_at(resource, own, Stock(resource, now).mean_bid_price(units) if is_priced else 0.0, now)
 
 
 def rate_at(resource: Resource, own: FareClass | None, bid_price: float, now: Instant) -> Rate | None:
-    """The rate of a class, or of a night that has none, for a caller that has the bid price already."""
+    """As `rate_of`, for a caller that has the bid price already."""
     definition = resource.definition
-    name, is_priced = own.name if own else "", definition.method == PRICE
+    if own is None and definition.classes:
+        rates = (rate_at(resource, each, bid_price, now) for each in definition.classes)
+        return min(filter(None, rates), default=None)
+    name = own.name if own else ""
     if resource.overrides and (fixed := resource.latest_override("price", (name,), now)):
         return Rate(fixed.price or 0, "override", bid_price, fixed.price or 0)
-    if not is_priced:
+    if definition.method != PRICE:
         return None
     if resource.base is not None and (derived := _from_base(definition, own, resource.base, now)) is not None:
         return Rate(derived, "priced_from", bid_price, derived)
@@ -180,25 +171,23 @@ def list_price(definition: Definition, own: FareClass | None) -> Money | None:
 
 
 def trip_offer(
-    legs: Sequence[Resource],
-    classes: Sequence[FareClass | None],
-    product: Product | None,
-    units: int,
-    now: Instant,
+    legs: Sequence[Stock], classes: Sequence[FareClass | None], product: Product | None, units: int
 ) -> TripOffer | None:
     """The offer for a party on these legs, in `classes`. It is None if they set no price, or a night has none yet."""
     if product is not None:
-        if (whole := _product_rate(product, legs, units, now)) is None:
+        if (whole := _product_rate(product, legs, units)) is None:
             return None
         cost = sum(own.cost for own in classes if own)
         return TripOffer(whole.price, whole.price, (), conceded_by(whole, cost), whole.highest)
     prices, least, conceded, highest, is_set = [], 0, 0.0, 0, False
     for leg, own in zip(legs, classes, strict=True):
-        rate = rate_of(leg, own, now, units)
-        if (price := rate.price if rate else list_price(leg.definition, own)) is None:
+        definition = leg.resource.definition
+        is_priced = definition.method == PRICE
+        rate = rate_at(leg.resource, own, leg.mean_bid_price(units) if is_priced else 0.0, leg.now)
+        if (price := rate.price if rate else list_price(definition, own)) is None:
             return None
         prices.append(price)
-        highest += rate.highest if rate and leg.definition.method == PRICE else price
+        highest += rate.highest if rate and is_priced else price
         if rate:
             least, conceded, is_set = (
                 least + price,
@@ -221,10 +210,11 @@ def fixed_price(product: Product, legs: Sequence[Resource], now: Instant) -> Mon
     return sum(each.price or 0 for each in fixed if each) if all(fixed) else None
 
 
-def _product_rate(product: Product, legs: Sequence[Resource], units: int, now: Instant) -> Rate | None:
+def _product_rate(product: Product, stocks: Sequence[Stock], units: int) -> Rate | None:
     """A product follows the guard rails of its first priced leg, through the bid prices that its legs have posted."""
+    legs, now = [stock.resource for stock in stocks], stocks[0].now
     priced = next((leg.definition for leg in legs if leg.definition.method == PRICE), None)
-    bids = [mean_bid_price(leg, now, units) if priced else 0.0 for leg in legs]
+    bids = [stock.mean_bid_price(units) if priced else 0.0 for stock in stocks]
     if (fixed := fixed_price(product, legs, now)) is not None:
         return Rate(fixed, "override", sum(bids), fixed)
     if priced is None:

@@ -10,45 +10,22 @@ Whatever is weighed against a bid price or a bucket is net of the request's comm
 class earns its fare, so a request that pays a commission needs room in its class and must also cover the bid price.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 
 from msgspec import Struct
-from msgspec.structs import replace
 
 from controller.errors import InvalidInput, unknown
-from controller.inventory.controls import availability, offers, upgrades, virtual_nesting
-from controller.inventory.controls.bid_price import bid_price
+from controller.inventory.controls import leg_terms, offers
+from controller.inventory.controls.availability import Stock
+from controller.inventory.controls.leg_terms import Leg
 from controller.inventory.ledger import Ledger
 from controller.inventory.model.booking import Book, Tally
 from controller.inventory.model.definition import PRICE, Definition
-from controller.inventory.model.override import Override
-from controller.inventory.model.price_range import ANY_PRICE
-from controller.inventory.model.price_table import TIE, ValueOfUnits, largest_party
+from controller.inventory.model.price_table import TIE, largest_party
 from controller.inventory.model.product import Product
 from controller.inventory.model.resource import Resource
 from controller.inventory.model.units import Instant, Money
 from controller.inventory.model.upgrade_chain import Chain
-
-
-class Leg(Struct):
-    """One resource's part in a request."""
-
-    resource: Resource
-    room: int
-    """The most that this leg would sell, whatever the price."""
-    shortage: str
-    """The reason for refusing a request that is larger than `room`."""
-    tally: Tally | None = None
-    """How the leg counts the sale, if it does not count it under its class."""
-    worth: ValueOfUnits | None = None
-    """The revenue to be expected from the units left. It is given only if the leg charges bid prices."""
-    room_after: Callable[[int], int] | None = None
-    """The room left after a sale, for a leg on which a sale also raises the bid price."""
-
-    def cost(self, units: int, taken: int = 0) -> float:
-        """The expected revenue that selling `units` displaces, after `taken` have been sold."""
-        left = self.resource.left - taken
-        return self.worth(left) - self.worth(left - units) if self.worth else 0.0
 
 
 class Terms(Struct):
@@ -57,6 +34,8 @@ class Terms(Struct):
     price: Money
     net: Money
     """The price less the class's costs and the commission."""
+    fares: Money
+    """The sum of the class's fares on the legs that have it."""
     offer: offers.TripOffer | None = None
 
     def refusal(self, quantity: int, *, at_any_price: bool = False) -> tuple[str, Leg] | None:
@@ -64,25 +43,31 @@ class Terms(Struct):
 
         With `at_any_price`, a price below the offer is no reason.
         """
+        charges = False
         for leg in self.legs:
             if leg.room < quantity:
-                full = leg.shortage in ("limit_reached", "below_bid_price") and quantity > leg.resource.left
+                full = leg.shortage in ("limit_reached", "below_bid_price") and quantity > leg.stock.left
                 return "sold_out" if full else leg.shortage, leg
-        costs, covered = [leg.cost(quantity) for leg in self.legs], float(self.net + TIE)
-        if self.offer:
-            if self.price < self.offer.least and not at_any_price:
-                return "price_changed", self.legs[costs.index(max(costs))]
-            covered += self.offer.conceded
-        if any(leg.worth for leg in self.legs) and sum(costs) > quantity * covered:
-            return "below_bid_price", self.legs[costs.index(max(costs))]
+            charges = charges or leg.worth is not None
+        if self.offer and self.price < self.offer.least and not at_any_price:
+            return "price_changed", self._dearest(quantity)
+        if charges:
+            covered = float(self.net + TIE) + (self.offer.conceded if self.offer else 0)
+            if sum([leg.cost(quantity) for leg in self.legs]) > quantity * covered:
+                return "below_bid_price", self._dearest(quantity)
         return None
+
+    def _dearest(self, quantity: int) -> Leg:
+        return max(self.legs, key=lambda leg: leg.cost(quantity))
 
     def available(self, taken: int = 0) -> int:
         """The largest party that would be accepted, once `taken` units have gone. An offer rises as it needs to."""
-        room = min(
-            [leg.room_after(taken) if taken and leg.room_after else leg.room - taken for leg in self.legs]
-        )
-        priced = [(leg.worth, leg.resource.left - taken) for leg in self.legs if leg.worth]
+        rooms, priced = [], []
+        for leg in self.legs:
+            rooms.append(leg.room_after(taken) if taken and leg.room_after else leg.room - taken)
+            if leg.worth:
+                priced.append((leg.worth, leg.stock.left - taken))
+        room = min(rooms)
         if not priced or room <= 0:
             return max(room, 0)
         whole = sum([worth(left) for worth, left in priced])
@@ -94,116 +79,146 @@ class Terms(Struct):
 
 def terms(ledger: Ledger, request: Book, now: Instant) -> Terms:
     """Raises InvalidInput if the request names a resource, product or class that does not exist."""
-    product = None
-    if request.product is not None and (product := ledger.products.get(request.product)) is None:
-        raise unknown("product", request.product)
-    resources = []
-    for resource_id in product.resources if product else request.resources:
-        if (resource := ledger.resources.get(resource_id)) is None:
-            raise unknown("resource", resource_id)
-        resources.append(resource)
+    return Trip(ledger, request, now).terms(request.fare_class, request.price)
 
-    sets_prices = any(offers.sets_prices(resource, now) for resource in resources)
-    name = request.fare_class
-    if name is None and sets_prices and product is None:
-        name = _class_by_offer(ledger, request, resources, now)
-    name = name or (
-        _class_of(product, resources, request.price) if product else implied_class(resources, request.price)
-    )
-    if (
-        product
-        and name != product.fare_class
-        and request.fare_class
-        and not any(name in r.definition.names for r in resources)
-    ):
-        raise InvalidInput(
-            f"neither product {product.id!r} nor its resources have a class {name!r}", reason="unknown_class"
-        )
-    ranks = [None if name is None else resource.definition.rank(name) for resource in resources]
-    classes = [None if j is None else r.definition.classes[j] for r, j in zip(resources, ranks, strict=True)]
-    offer = offers.trip_offer(resources, classes, product, request.quantity, now) if sets_prices else None
-    for resource, rank in zip(resources, ranks, strict=True):
-        if rank is None:
-            has_offer = offer is not None and not resource.definition.classes
-            _require_price(
-                resource, name, has_price=has_offer or product is not None or request.price is not None
-            )
-    fares = sum([own.fare for own in classes if own])
-    asked = offer.price if offer else product.fare if product else fares
-    price = asked if request.price is None else request.price
-    commission = request.commission or 0
-    net = price - commission - sum([own.cost for own in classes if own])
-    surplus = net - sum([resource.limits.dual or 0 for resource in resources])
 
-    legs = []
-    for resource, rank, own in zip(resources, ranks, classes, strict=True):
-        if rank is not None and own is not None and resource.limits.dual is None:
-            share = (
-                (price - commission) * own.fare // fares if fares else (price - commission) // len(resources)
-            )
-            is_priced = offer is not None and resource.definition.method == PRICE
-            legs.append(
-                _by_offer(resource, rank, now) if is_priced else _by_class(resource, rank, share, now)
-            )
-            if commission and resource.limits.table is None:
-                legs[-1].worth = _worth_under_limits(resource, rank, now)
+class Trip:
+    """A request's resources at one moment, which can be asked for their terms in any class and at any price.
+
+    Like the stocks that it holds, it must not be kept across a change to the ledger.
+    """
+
+    def __init__(self, ledger: Ledger, request: Book, now: Instant) -> None:
+        self.request, self.now = request, now
+        self.product = product = None if request.product is None else ledger.products.get(request.product)
+        if request.product is not None and product is None:
+            raise unknown("product", request.product)
+        self.resources: list[Resource] = []
+        self.stocks: list[Stock] = []
+        self.sets_prices, self._duals = False, 0
+        for key in product.resources if product else request.resources:
+            if (resource := ledger.resources.get(key)) is None:
+                raise unknown("resource", key)
+            self.resources.append(resource)
+            self.stocks.append(Stock(resource, now))
+            self.sets_prices |= offers.sets_prices(resource, now)
+            self._duals += resource.limits.dual or 0
+        self._offers: dict[str | None, offers.TripOffer | None] = {}
+
+    def terms(self, fare_class: str | None, price: Money | None) -> Terms:
+        """The terms if the request named this class and price. Raises InvalidInput if no such class can be sold."""
+        product, commission = self.product, self.request.commission or 0
+        name = fare_class if fare_class and not product else self._class_for(fare_class, price)
+        ranks, fares, costs = [], 0, 0
+        for resource in self.resources:
+            ranks.append(rank := None if name is None else resource.definition.rank(name))
+            if rank is not None:
+                own = resource.definition.classes[rank]
+                fares, costs = fares + own.fare, costs + own.cost
+        offer = self._offer(name, ranks) if self.sets_prices else None
+        if None in ranks:
+            for resource, rank in zip(self.resources, ranks, strict=True):
+                if rank is None:
+                    has_offer = offer is not None and not resource.definition.classes
+                    _require_price(
+                        resource, name, has_price=has_offer or product is not None or price is not None
+                    )
+        if price is None:
+            price = offer.price if offer else product.fare if product else fares
+        found = Terms([], name, price, price - commission - costs, fares, offer)
+        for position, stock in enumerate(self.stocks):
+            rank = ranks[position]
+            if rank is None or stock.resource.limits.dual is not None:
+                found.legs.append(self._leg_by_value(stock, rank, found))
+            else:
+                found.legs.append(self._leg_by_class(stock, rank, found))
+        if len(ranks) > 1:
+            _share_room(found.legs)
+        return found
+
+    def _leg_by_class(self, stock: Stock, rank: int, found: Terms) -> Leg:
+        """The leg's share of the price is in proportion to its part of the class's fares."""
+        definition, commission = stock.resource.definition, self.request.commission or 0
+        if found.offer is not None and definition.method == PRICE:
+            leg = leg_terms.by_offer(stock, rank)
         else:
-            value = surplus + (resource.limits.dual or 0)
-            local = (
-                own is not None
-                and not commission
-                and product is None
-                and len(resources) == 1
-                and (price == own.fare or offer is not None)
+            paid, fares = found.price - commission, found.fares
+            share = paid * definition.classes[rank].fare // fares if fares else paid // len(self.stocks)
+            leg = leg_terms.by_class(stock, rank, share)
+        if commission and stock.resource.limits.table is None:
+            leg.worth = leg_terms.worth_under_limits(stock, rank)
+        return leg
+
+    def _leg_by_value(self, stock: Stock, rank: int | None, found: Terms) -> Leg:
+        product, resource = self.product, stock.resource
+        value = found.net - self._duals + (resource.limits.dual or 0)
+        # A sale is counted by its value if it pays a commission, or a price that is neither a fare nor an offer.
+        listed, is_local = None, False
+        if not self.request.commission:
+            if product:
+                listed = product.id if found.offer or found.price == product.fare else None
+            elif rank is not None and len(self.stocks) == 1:
+                own = resource.definition.classes[rank]
+                is_local = found.offer is not None or found.price == own.fare
+                listed = own.name if is_local else None
+        names = found.fare_class, self.request.product, product.fare_class if product else None
+        leg = leg_terms.by_value(stock, rank, names, listed, value)
+        leg.tally = None if is_local else Tally(listed or f"@{value}", value)
+        return leg
+
+    def _offer(self, name: str | None, ranks: list[int | None]) -> offers.TripOffer | None:
+        if name not in self._offers:
+            legs = zip(self.resources, ranks, strict=True)
+            classes = [None if rank is None else leg.definition.classes[rank] for leg, rank in legs]
+            self._offers[name] = offers.trip_offer(self.stocks, classes, self.product, self.request.quantity)
+        return self._offers[name]
+
+    def _class_for(self, named: str | None, price: Money | None) -> str | None:
+        """The class of a request for a product, or of one that names no class."""
+        product, resources = self.product, self.resources
+        if product is None:
+            return (self.sets_prices and self._class_by_offer(price)) or implied_class(resources, price)
+        if not named:
+            return _class_of(product, resources, price)
+        if named != product.fare_class and not any(named in r.definition.names for r in resources):
+            raise InvalidInput(
+                f"neither product {product.id!r} nor its resources have a class {named!r}",
+                reason="unknown_class",
             )
-            # A product that is sold at another price, or pays a commission, is counted by its value.
-            listed = (
-                own.name if own and local else None if commission else _listed_name(product, price, offer)
-            )
-            tally = None if local else Tally(listed or f"@{value}", value)
-            leg = by_value(
-                resource,
-                rank,
-                (name, request.product, product.fare_class if product else None),
-                listed,
-                value,
-                now,
-            )
-            leg.tally = tally
-            legs.append(leg)
-    _share_room(legs)
-    return Terms(legs, name, price, net, offer)
+        return named
+
+    def _class_by_offer(self, price: Money | None) -> str | None:
+        """Under `price`, the open class with the highest offer that the price reaches, or else the lowest."""
+        common = common_classes(self.resources)
+        if len(common) < 2 or all(each.definition.method != PRICE for each in self.resources):
+            return None
+        every = [self.terms(name, None) for name in reversed(common)]
+        options = [each for each in every if not each.refusal(self.request.quantity)] or every
+        reached = [each for each in options if each.price <= (price or 0)]
+        return (max if reached else min)(reached or options, key=lambda each: each.price).fare_class
+
+
+def common_classes(resources: Sequence[Resource]) -> Sequence[str]:
+    """The classes that all these resources have, in the order of the first."""
+    common: Sequence[str] = resources[0].definition.names
+    for resource in resources:
+        if (names := resource.definition.names) != common:
+            common = tuple([name for name in common if name in names])
+    return common
 
 
 def _share_room(legs: list[Leg]) -> None:
     """Legs in one upgrade chain have each counted its spare units, so hold them to what they can have together."""
     by_chain: dict[Chain, list[Leg]] = {}
     for leg in legs:
-        if leg.resource.chain:
-            by_chain.setdefault(leg.resource.chain, []).append(leg)
+        if chain := leg.stock.resource.chain:
+            by_chain.setdefault(chain, []).append(leg)
     for chain, sharing in by_chain.items():
         if len(sharing) > 1:
             most = chain.room_for_all([leg.resource for leg in sharing])
             for leg in sharing:
                 if most <= leg.room and leg.room:
                     leg.room, leg.shortage, leg.room_after = most, "sold_out", None
-
-
-def _listed_name(product: Product | None, price: Money, offer: offers.TripOffer | None) -> str | None:
-    """The product's id, if the request pays the product's own fare or offer."""
-    return product.id if product and (price == product.fare or offer) else None
-
-
-def _class_by_offer(ledger: Ledger, request: Book, resources: list[Resource], now: Instant) -> str | None:
-    """Under `price`, the open class with the highest offer that the request's price reaches, or else the lowest."""
-    definitions = [resource.definition for resource in resources]
-    common = [name for name in definitions[0].names if all(name in other.names for other in definitions[1:])]
-    if len(common) < 2 or all(each.method != PRICE for each in definitions):
-        return None
-    every = [terms(ledger, replace(request, fare_class=name, price=None), now) for name in reversed(common)]
-    options = [each for each in every if not each.refusal(request.quantity)] or every
-    reached = [each for each in options if each.price <= (request.price or 0)]
-    return (max if reached else min)(reached or options, key=lambda each: each.price).fare_class
 
 
 def _class_of(product: Product, resources: list[Resource], price: Money | None) -> str | None:
@@ -218,14 +233,15 @@ def implied_class(resources: list[Resource], price: Money | None) -> str | None:
     If the legs share just one class, it is that one. Otherwise it is the dearest class whose fares the price
     reaches, or else the cheapest.
     """
-    by_class = [r.definition for r in resources if r.definition.classes and r.limits.dual is None]
-    definitions = by_class or [resource.definition for resource in resources]
-    common = [name for name in definitions[0].names if all(name in other.names for other in definitions[1:])]
+    judges = [r for r in resources if r.definition.classes and r.limits.dual is None] or resources
+    common = common_classes(judges)
     if len(common) == 1 or not common or price is None:
         return common[0] if len(common) == 1 else None
-    fares = {
-        name: sum(c.fare for each in definitions for c in each.classes if c.name == name) for name in common
-    }
+    fares = dict.fromkeys(common, 0)
+    for resource in judges:
+        for own in resource.definition.classes:
+            if own.name in fares:
+                fares[own.name] += own.fare
     return class_reached(fares, price)
 
 
@@ -254,113 +270,8 @@ def _no_class(definition: Definition, name: str | None, by_price: bool) -> str:
     return f"resource {definition.id!r} {problem}; it has {', '.join(definition.names) or 'none'}{hint}"
 
 
-def off_sale(resource: Resource, now: Instant) -> Leg | None:
-    if resource.on_sale(now):
-        return None
-    if resource.definition.withdrawn is not None:
-        return Leg(resource, 0, "withdrawn")
-    return Leg(resource, 0, "departed" if resource.has_departed(now) else "not_on_sale")
-
-
-def _by_class(resource: Resource, rank: int, price: Money, now: Instant) -> Leg:
-    if closed := off_sale(resource, now):
-        return closed
-    within = availability.within_limits(resource, now)[rank]
-    room = availability.sellable_at(resource, rank, price, within, now)
-    shortage = "below_bid_price" if room < within else "limit_reached"
-    leg = Leg(resource, room, (not room and availability.closure(resource, rank, now)) or shortage)
-    if resource.limits.table:
-        leg.room_after = lambda taken: availability.sellable_at(resource, rank, price, within, now, taken)
-    return leg
-
-
-def _worth_under_limits(resource: Resource, rank: int, now: Instant) -> ValueOfUnits | None:
-    """What the bid prices of booking limits make the units left worth, counting from 0 at the units left now.
-
-    It is None where a person has set the limit, or there is no control.
-    """
-    if resource.definition.method in ("fixed", "fcfs") or availability.is_forced_open(resource, rank, now):
-        return None
-
-    def worth(left: int) -> float:
-        units = resource.left - left
-        return -units * (bid_price(resource, now, units) or 0) if units > 0 else 0.0
-
-    return worth
-
-
-def _by_offer(resource: Resource, rank: int, now: Instant) -> Leg:
-    """A class of a single resource under `price`. Its bid price is weighed with those of the trip's other legs."""
-    leg = _by_class(resource, rank, ANY_PRICE, now)
-    worth = (
-        availability.worth_now(resource, now)
-        if availability.must_cover_bid_price(resource, rank, now)
-        else None
-    )
-    return Leg(resource, leg.room, leg.shortage, worth=worth)
-
-
 def too_short(stay: Sequence[Resource], names: Collection[str | None], now: Instant) -> Resource | None:
     """The stay's first night, if an override there asks for more nights. `names` are its class and product."""
     first = stay[0] if len(stay) == 1 else min(stay, key=lambda night: night.definition.departs_at or 0)
     rule = first.latest_override("min-stay", names, now) if first.overrides else None
     return first if rule and len(stay) < (rule.nights or 0) else None
-
-
-def by_value(
-    resource: Resource,
-    rank: int | None,
-    names: tuple[str | None, ...],
-    listed: str | None,
-    value: Money,
-    now: Instant,
-) -> Leg:
-    """The room on a leg that judges a request by its `value` there.
-
-    `names` are the class and product by which overrides can reach the request. `listed` is the one whose own
-    fare the request pays, if any.
-    """
-    if closed := off_sale(resource, now):
-        return closed
-    limits = resource.limits
-    bucket = virtual_nesting.bucket_of(limits, listed or "", value) if limits.floors else None
-    if bucket is not None and limits.classes[bucket].startswith(virtual_nesting.GROUPED):
-        names = (*names, limits.classes[bucket])
-    overrides: dict[str, Override] = {
-        o.action: o
-        for o in resource.overrides
-        if not o.expired(now) and (o.fare_class is None or o.fare_class in names)
-    }
-    if "close" in overrides:
-        return Leg(resource, 0, "closed_by_override")
-    if rank is not None and resource.definition.classes[rank].cut_off(resource.span(now)):
-        return Leg(resource, 0, "advance_purchase")
-    if "open" in overrides:
-        return Leg(resource, resource.left, "sold_out")
-    if (pin := overrides.get("pin")) and not (limits.floors and pin.fare_class in limits.classes):
-        return Leg(
-            resource,
-            max(0, min((pin.limit or 0) - resource.sales.named(pin.fare_class or ""), resource.left)),
-            "limit_reached",
-        )
-    if not limits.version or (limits.table and not resource.table):
-        return Leg(resource, 0, "class_closed")
-    if bucket is not None and limits.floors:
-        # Below every bucket there is no forecast to go by, so the price must cover the duals.
-        if value < limits.floors[-1] and listed not in limits.classes and value + TIE < (limits.dual or 0):
-            return Leg(resource, 0, "below_bid_price")
-        shut = virtual_nesting.bucket_limits(resource, now)[bucket] is None
-        return Leg(
-            resource,
-            virtual_nesting.bucket_rooms(resource, now, upgrades.units_covered(resource, value, now))[bucket],
-            "class_closed" if shut else "limit_reached",
-        )
-    has_bid_price = limits.dual is not None or upgrades.can_upgrade(resource)
-    return Leg(resource, resource.left, "sold_out", worth=leg_worth(resource, now) if has_bid_price else None)
-
-
-def leg_worth(resource: Resource, now: Instant) -> ValueOfUnits:
-    if upgrades.can_upgrade(resource):
-        return upgrades.pooled_worth(resource, now)
-    dual = resource.limits.dual or 0
-    return availability.worth_now(resource, now) or (lambda units: dual * units)

@@ -9,14 +9,13 @@ cheap as the idle units above allow, long before it needs one. The model leaves 
 will ask for later. Money is in millionths.
 """
 
-from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import accumulate
 
 from controller.inventory.controls.implied_prices import price_with
 from controller.inventory.model.price_table import TIE, ValueOfUnits
 from controller.inventory.model.resource import Resource
-from controller.inventory.model.units import Instant, Money
+from controller.inventory.model.units import Instant
 
 
 def can_upgrade(resource: Resource) -> bool:
@@ -59,11 +58,6 @@ def pooled_worth(resource: Resource, now: Instant) -> ValueOfUnits:
     own = _bid_prices(resource, max(spare + len(above), resource.sellable, 1), now)
     worth = [0.0, *accumulate(sorted(own + above, reverse=True))]
     return lambda units: worth[min(units, len(worth) - 1)]
-
-
-def units_covered(resource: Resource, net_price: Money, now: Instant) -> int:
-    """How many spare units above have a bid price that `net_price` covers."""
-    return bisect_right(prices_above(resource, now), net_price + TIE)
 
 
 def units_to_plan_for(resource: Resource, now: Instant) -> int:

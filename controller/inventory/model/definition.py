@@ -156,10 +156,8 @@ class Definition(Struct, frozen=True, omit_defaults=True, dict=True):
         return tuple(accumulate(fares, min))
 
     def rank(self, name: str) -> int | None:
-        for rank, fare_class in enumerate(self.classes):
-            if fare_class.name == name:
-                return rank
-        return None
+        names = self.names
+        return names.index(name) if name in names else None
 
 
 class FromSeries(Struct, frozen=True):

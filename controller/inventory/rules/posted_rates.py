@@ -5,6 +5,7 @@ from msgspec.structs import replace
 from controller.errors import InvalidInput, unknown
 from controller.inventory.commands import ApproveRates
 from controller.inventory.controls import offers
+from controller.inventory.controls.availability import Stock
 from controller.inventory.events import Event, RatesApproved
 from controller.inventory.ledger import Ledger
 from controller.inventory.model.definition import PRICE, FareClass
@@ -37,7 +38,7 @@ def _rates_in_force(resource: Resource, now: Instant) -> RateSet:
 
 def _bid_price_today(resource: Resource, now: Instant) -> int:
     """The bid price, held so that the products priced from it keep within the daily cap from one day to the next."""
-    bid_price, posted = round(offers.mean_bid_price(resource, now)), resource.limits.posted
+    bid_price, posted = round(Stock(resource, now).mean_bid_price()), resource.limits.posted
     if posted is None or posted.opening is None or (share := resource.definition.max_daily_change) is None:
         return bid_price
     before = posted.opening

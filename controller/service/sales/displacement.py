@@ -15,11 +15,13 @@ One unit displaces its bid price, which needs none of this work. Money is in mil
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import accumulate
+from typing import NamedTuple
 
 from msgspec.structs import replace
 from sqlalchemy import Connection
 
 from controller.inventory.controls import availability, virtual_nesting
+from controller.inventory.controls.availability import Stock
 from controller.inventory.ledger import Ledger
 from controller.inventory.model.resource import Resource
 from controller.inventory.model.solution import Solution
@@ -39,31 +41,35 @@ def load_networks(connection: Connection, ledger: Ledger, quantity: int) -> None
         networks.extend(connection, ledger)
 
 
-def displacement(
-    ledger: Ledger, units: Mapping[str, int], bid_prices: Mapping[str, Money | None], now: Instant
-) -> float | None:
-    """What a party that takes these `units` of each leg displaces in all.
+class LegTaken(NamedTuple):
+    """What a party takes from one leg."""
 
-    It is None if the party does not fit, or if there is no forecast to go by. `bid_prices` has each leg's bid price,
-    which is None until the leg has been optimised.
-    """
-    legs = [ledger.resources[key] for key, taken in units.items() if taken]
-    if not legs:
+    stock: Stock
+    units: int
+    bid_price: Money | None
+    """It is None until the leg has been optimised."""
+
+
+def displacement(ledger: Ledger, party: Sequence[LegTaken], now: Instant) -> float | None:
+    """What a party displaces in all. It is None if the party does not fit, or if there is no forecast to go by."""
+    taken = [leg for leg in party if leg.units]
+    if not taken:
         return 0.0
-    for leg in legs:
-        if not leg.on_sale(now) or leg.left < units[leg.id] or bid_prices[leg.id] is None:
+    for stock, units, bid_price in taken:
+        if not stock.on_sale or stock.left < units or bid_price is None:
             return None
-    if not any(map(_has_forecast, legs)):
+    if not any(_has_forecast(leg.stock.resource) for leg in taken):
         return None
-    if max(units.values()) == 1:
-        return sum([bid_prices[leg.id] or 0 for leg in legs])
-    by_program = [leg for leg in legs if _has_only_a_dual(leg)]
-    displaced = _in_linear_program(ledger, by_program, units, now) if by_program else 0.0
-    for leg in legs:
-        if worth := availability.worth_now(leg, now):
-            displaced += worth(leg.left) - worth(leg.left - units[leg.id])
-        elif leg.solution is not None and not _has_only_a_dual(leg):
-            displaced += _under_limits(leg, leg.solution, units[leg.id], now)
+    if all(leg.units == 1 for leg in taken):
+        return sum([leg.bid_price or 0 for leg in taken])
+    by_program = {stock.resource.id: units for stock, units, _ in taken if _has_only_a_dual(stock.resource)}
+    displaced = _in_linear_program(ledger, by_program, now) if by_program else 0.0
+    for stock, units, _ in taken:
+        resource = stock.resource
+        if stock.worth:
+            displaced += stock.worth(stock.left) - stock.worth(stock.left - units)
+        elif resource.solution is not None and not _has_only_a_dual(resource):
+            displaced += _under_limits(resource, resource.solution, units, now)
     return max(0.0, displaced)
 
 
@@ -74,7 +80,7 @@ def _has_forecast(leg: Resource) -> bool:
     else:
         # A series with no history yet is a network too, but one in which nobody is expected.
         expects_trips = bool(own.learned.demands or (leg.solution and leg.solution.lp_revenue))
-    return any((expects_trips, own.segments, own.past_demands, *(c.forecast for c in own.classes)))
+    return bool(expects_trips or own.segments or own.past_demands) or any(c.forecast for c in own.classes)
 
 
 def _has_only_a_dual(leg: Resource) -> bool:
@@ -101,11 +107,10 @@ def _under_limits(leg: Resource, solution: Solution, quantity: int, now: Instant
     return expected_revenue(*demand, rooms) - expected_revenue(*demand, rooms_after)
 
 
-def _in_linear_program(
-    ledger: Ledger, legs: Sequence[Resource], units: Mapping[str, int], now: Instant
-) -> float:
+def _in_linear_program(ledger: Ledger, units: Mapping[str, int], now: Instant) -> float:
     from controller.planning.expected_results import network_revenue
 
+    legs = [ledger.resources[key] for key in units]
     fuller = {leg.id: replace(leg, sales=replace(leg.sales, units=leg.sold + units[leg.id])) for leg in legs}
     with_party = replace(ledger, resources=ledger.resources | fuller)
     return (network_revenue(ledger, fuller, now) - network_revenue(with_party, fuller, now)) * MONEY_SCALE

@@ -1,24 +1,27 @@
 """What can be sold now, to a party of a given size, at what lowest price, and what it would displace."""
 
+import math
+from collections.abc import Sequence
+from itertools import repeat
+from operator import attrgetter, itemgetter
+
 from msgspec.structs import replace
 
 from controller.errors import InvalidInput
-from controller.inventory.controls import trip_terms
-from controller.inventory.controls.bid_price import bid_price
-from controller.inventory.controls.offers import sets_prices
-from controller.inventory.controls.trip_terms import Terms
+from controller.inventory.controls.bid_price import bid_price_of
+from controller.inventory.controls.trip_terms import Terms, Trip, common_classes
 from controller.inventory.ledger import Ledger
 from controller.inventory.model.booking import Book, nights_in
 from controller.inventory.model.definition import PRICE
 from controller.inventory.model.price_range import ANY_PRICE, going_price
-from controller.inventory.model.resource import Resource
+from controller.inventory.model.price_table import TIE
 from controller.inventory.model.units import MONEY_SCALE, Instant, Money, to_number
 from controller.inventory.rules.sales.answers import objection_to
 from controller.inventory.rules.sales.groups import draw_from_hold, units_beyond
 from controller.schemas.optional_values import number_or_none
 from controller.schemas.responses import Quote, QuotedClass, QuotedLeg
 from controller.service.core import Service
-from controller.service.sales.displacement import displacement, load_networks
+from controller.service.sales.displacement import LegTaken, displacement, load_networks
 from controller.store.ledger_loading import load_ledger
 
 _PRICE_STEP = MONEY_SCALE // 10_000
@@ -66,53 +69,48 @@ def quote_from(ledger: Ledger, request: Book, now: Instant, units: dict[str, int
     the legs have is tried, and the cheapest that would be accepted is quoted. `units` is what the party takes from
     general sale on each leg, in order, if that is not its quantity.
     """
-    quantity = request.quantity
-    at_any_price = trip_terms.terms(ledger, replace(request, price=ANY_PRICE), now)
-    legs = [leg.resource for leg in at_any_price.legs]
-    names = [name for name in legs[0].definition.names if all(name in leg.definition.names for leg in legs)]
-    by_class = [
-        trip_terms.terms(ledger, replace(request, fare_class=name, price=None), now) for name in names
-    ]
+    quantity, trip = request.quantity, Trip(ledger, request, now)
+    legs, names = trip.resources, common_classes(trip.resources)
+    # A class or product that cannot be sold at any price is an error, and so are legs with no class in common.
+    in_doubt = request.fare_class is not None or request.product is not None or not names
+    at_any_price = trip.terms(request.fare_class, ANY_PRICE) if in_doubt else None
+    by_class = [trip.terms(name, None) for name in names]
     as_asked = request.fare_class is not None or request.price is not None or request.product is not None
     # Nights that have no classes are quoted at their offer, if they make one.
     is_whole = as_asked or (
-        at_any_price.offer is not None and not any(leg.definition.classes for leg in legs)
+        at_any_price and at_any_price.offer and not any(leg.definition.classes for leg in legs)
     )
-    options = _as_asked(ledger, request, by_class, now) if is_whole else by_class
-    best = min(
-        (terms for terms in reversed(options) if not objection_to(request, terms, now)),
-        key=lambda t: t.price,
-        default=None,
-    )
-    prices = [bid_price(leg, now, quantity) for leg in legs]
-    floor, floor_class = _floor_price(ledger, request, legs, names, now)
-    shown = best or _when_refused(ledger, request, options, floor, now)
+    options = _as_asked(trip, by_class) if is_whole else by_class
+    # Of two classes at one price, the lower comes first.
+    cheapest_first = sorted(options, key=attrgetter("price"), reverse=True)[::-1]
+    best = next((terms for terms in cheapest_first if not objection_to(request, terms, now)), None)
+    prices = [bid_price_of(stock, quantity) for stock in trip.stocks]
+    floor, floor_class = _floor_price(trip, names)
+    shown = best or _when_refused(trip, options, floor)
     refusal = None if best or (floor is not None and not options) else objection_to(request, shown, now)
     trip_bid_price = None if None in prices else sum(filter(None, prices))
-    units = units or {leg.id: quantity for leg in legs}
-    bid_prices = dict(zip(units, prices, strict=True))
-    displaced = 0.0 if request.day_use else displacement(ledger, units, bid_prices, now)
+    ids = [leg.id for leg in legs]
+    party = list(map(LegTaken, trip.stocks, units.values() if units else repeat(quantity), prices))
+    displaced = 0.0 if request.day_use else displacement(ledger, party, now)
     least_rate = None if displaced is None else displaced / quantity + shown.price - shown.net
-    nights = nights_in(list(units), request.day_use)
+    nights = nights_in(ids, request.day_use)
     classes: list[QuotedClass] = [
         {
             "class": name,
-            "fare": to_number(
-                sum(own.fare for leg in legs for own in leg.definition.classes if own.name == name)
-            ),
+            "fare": to_number(terms.fares),
             "offer": to_number(terms.price),
             "available": terms.available(),
         }
         for name, terms in zip(names, by_class, strict=True)
     ]
     return {
-        "resource": "+".join(leg.id for leg in legs),
+        "resource": "+".join(ids),
         "product": request.product,
         "quantity": quantity,
         "bookable": refusal is None,
         "class": best.fare_class if best else None,
         "price": number_or_none(best.price if best else None if refusal else floor),
-        "offer": number_or_none(_price_to_ask(ledger, request, shown, floor)),
+        "offer": number_or_none(_price_to_ask(trip, shown, floor)),
         "floor_price": number_or_none(floor),
         "floor_class": floor_class,
         "bid_price": number_or_none(trip_bid_price),
@@ -126,38 +124,41 @@ def quote_from(ledger: Ledger, request: Book, now: Instant, units: dict[str, int
     }
 
 
-def _when_refused(
-    ledger: Ledger, request: Book, options: list[Terms], floor: Money | None, now: Instant
-) -> Terms:
+def _when_refused(trip: Trip, options: list[Terms], floor: Money | None) -> Terms:
     """The terms to show if none would be accepted: those of the lowest offer, or else of the highest class."""
     if not options:
-        return trip_terms.terms(ledger, replace(request, price=floor or 0), now)
+        return trip.terms(trip.request.fare_class, floor or 0)
     is_priced = any(leg.resource.definition.method == PRICE for leg in options[0].legs)
     return min(reversed(options), key=lambda terms: terms.price) if is_priced else options[0]
 
 
-def _price_to_ask(ledger: Ledger, request: Book, terms: Terms, floor: Money | None) -> Money | None:
+def _price_to_ask(trip: Trip, terms: Terms, floor: Money | None) -> Money | None:
     """The offer, or else the fare. Nights with neither ask their going prices, or the floor price if that is higher."""
     if terms.offer is not None:
         return terms.offer.price
-    if request.product is not None:
-        return ledger.products[request.product].fare
-    prices = []
-    for definition in (leg.resource.definition for leg in terms.legs):
-        fares = (own.fare for own in definition.classes if own.name == terms.fare_class)
-        if (price := next(fares, None) if definition.classes else going_price(definition)) is None:
+    if trip.product is not None:
+        return trip.product.fare
+    total = 0
+    for definition in (leg.definition for leg in trip.resources):
+        if definition.classes:
+            rank = definition.rank(terms.fare_class or "")
+            price = None if rank is None else definition.classes[rank].fare
+        else:
+            price = going_price(definition)
+        if price is None:
             return None
-        prices.append(price)
-    return sum(prices) if terms.fare_class else max(sum(prices), floor or 0)
+        total += price
+    return total if terms.fare_class else max(total, floor or 0)
 
 
 def _estimate(money: float | None) -> float | None:
     return None if money is None else to_number(max(0, round(money / _PRICE_STEP)) * _PRICE_STEP)
 
 
-def _as_asked(ledger: Ledger, request: Book, by_class: list[Terms], now: Instant) -> list[Terms]:
+def _as_asked(trip: Trip, by_class: list[Terms]) -> list[Terms]:
+    request = trip.request
     try:
-        return [trip_terms.terms(ledger, request, now)]
+        return [trip.terms(request.fare_class, request.price)]
     except InvalidInput:
         if request.fare_class is not None or not by_class:
             raise
@@ -179,34 +180,45 @@ def _legs(terms: Terms, prices: list[Money | None]) -> list[QuotedLeg]:
     ]
 
 
-def _floor_price(
-    ledger: Ledger, request: Book, legs: list[Resource], names: list[str], now: Instant
-) -> tuple[Money | None, str | None]:
+def _floor_price(trip: Trip, names: Sequence[str]) -> tuple[Money | None, str | None]:
     """Return the lowest price that would be accepted from a request that names its own, and the class.
 
-    Acceptance only grows with the price, so the floor is found by bisection on the real booking rules. The
-    result is (None, None) if no leg is controlled by price, or if no price would be accepted.
+    The result is (None, None) if no leg is controlled by price, or if no price would be accepted.
     """
-    if all(
-        leg.limits.table is None and leg.limits.dual is None and not sets_prices(leg, now) for leg in legs
+    if not trip.sets_prices and all(
+        leg.limits.table is None and leg.limits.dual is None for leg in trip.resources
     ):
         return None, None
-    floors = []
-    for name in [request.fare_class] if request.fare_class or not names else names:
+    asked = trip.request.fare_class
+    tried: Sequence[str | None] = [asked] if asked or not names else names
+    floors = [(steps * _PRICE_STEP, name) for name in tried if (steps := _floor_in(trip, name)) is not None]
+    return min(reversed(floors), key=itemgetter(0)) if floors else (None, None)
 
-        def refused(steps: int, name: str | None = name) -> bool:
-            terms = trip_terms.terms(
-                ledger, replace(request, fare_class=name, price=steps * _PRICE_STEP), now
-            )
-            return objection_to(request, terms, now) is not None
 
-        low, high = -1, ANY_PRICE // _PRICE_STEP
-        terms = trip_terms.terms(ledger, replace(request, fare_class=name, price=ANY_PRICE), now)
-        if terms.offer and not request.day_use and not refused(least := -(-terms.offer.least // _PRICE_STEP)):
-            floors.append((least * _PRICE_STEP, name))
-        elif not objection_to(request, terms, now):
-            while high - low > 1:
-                middle = (low + high) // 2
-                low, high = (middle, high) if refused(middle) else (low, middle)
-            floors.append((high * _PRICE_STEP, name))
-    return min(reversed(floors), key=lambda floor: floor[0]) if floors else (None, None)
+def _floor_in(trip: Trip, name: str | None) -> int | None:
+    """The floor of one class, in price steps. Only the real booking rules say whether a price is accepted.
+
+    The floor is usually the offer, or else what just covers the bid prices, so those are tried first. Otherwise it is
+    found by bisection, since acceptance only grows with the price.
+    """
+    request = trip.request
+
+    def accepted(steps: int) -> bool:
+        return objection_to(request, trip.terms(name, steps * _PRICE_STEP), trip.now) is None
+
+    terms = trip.terms(name, ANY_PRICE)
+    if terms.offer and not request.day_use and accepted(least := -(-terms.offer.least // _PRICE_STEP)):
+        return least
+    if objection_to(request, terms, trip.now):
+        return None
+    # If the price chooses the class or a bucket, an override can close one that lies between two open ones.
+    if terms.fare_class == name and not any(leg.limits.floors for leg in trip.resources):
+        bid_prices = sum([stock.mean_bid_price(request.quantity) for stock in trip.stocks])
+        covering = max(0, math.ceil((bid_prices - TIE + (terms.price - terms.net)) / _PRICE_STEP))
+        if accepted(covering) and not (covering and accepted(covering - 1)):
+            return covering
+    low, high = -1, ANY_PRICE // _PRICE_STEP
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if accepted(middle) else (middle, high)
+    return high

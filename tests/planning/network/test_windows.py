@@ -7,7 +7,8 @@ import pytest
 
 from controller import Controller
 from controller.inventory.commands import Define
-from controller.inventory.controls.trip_terms import leg_worth
+from controller.inventory.controls.availability import Stock
+from controller.inventory.controls.leg_terms import leg_worth
 from controller.inventory.ledger import Ledger
 from controller.inventory.model.definition import ResourceChange
 from controller.inventory.model.learned_forecast import Learned, LearnedDemand
@@ -45,7 +46,7 @@ def season():
 
 
 def bid_price(ledger, key):
-    worth = leg_worth(ledger.resources[key], NOW)
+    worth = leg_worth(Stock(ledger.resources[key], NOW))
     return (worth(20) - worth(19)) / MONEY_SCALE
 
 

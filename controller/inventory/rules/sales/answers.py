@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from msgspec.structs import replace
 
 from controller.errors import InvalidInput
-from controller.inventory.controls import trip_terms
+from controller.inventory.controls import leg_terms, trip_terms
 from controller.inventory.ledger import Ledger
 from controller.inventory.model.booking import Book, BookedLeg, Booking, equal_share
 from controller.inventory.model.dated_ids import series_of
@@ -84,17 +84,18 @@ def _terms(ledger: Ledger, request: Book, now: Instant) -> trip_terms.Terms:
 
 def objection_to(
     request: Book, terms: trip_terms.Terms, now: Instant, *, is_part: bool = False
-) -> tuple[str, trip_terms.Leg] | None:
+) -> tuple[str, leg_terms.Leg] | None:
     """Why the controls would refuse the request, and on which leg. Day use needs only a date that is on sale."""
     if request.day_use:
-        closed = trip_terms.off_sale(terms.legs[0].resource, now)
+        stock = terms.legs[0].stock
+        closed = None if stock.on_sale else leg_terms.off_sale(stock)
         return (closed.shortage, closed) if closed else None
     # A fact was priced by the system that sold it.
     refusal = terms.refusal(request.quantity, at_any_price=request.is_fact)
     if is_part or (refusal and refusal[0] not in ("price_changed", "below_bid_price")):
         return refusal
     # No price would help a stay that is too short, so that reason comes before those about price.
-    stay = [leg.resource for leg in terms.legs]
+    stay = [leg.stock.resource for leg in terms.legs]
     first = trip_terms.too_short(stay, (terms.fare_class, request.product), now)
     return ("min_stay", next(leg for leg in terms.legs if leg.resource is first)) if first else refusal
 
