@@ -52,14 +52,14 @@ def expected_revenue(
     limit = [min(each, most_demand) for each in limit]
     units = np.arange(max(limit, default=0) + 1)
     sold = (units == 0).astype(float)  # sold[k] is the chance that k units are sold so far.
-    revenue = 0.0
+    revenue = mean_sold = 0.0
     for rank in reversed(range(len(fare))):
         if (room := limit[rank]) <= 0:
             continue
-        mean_sold_before = sold @ units
         tail = chance_of_at_least(mean[rank], variance[rank], poisson[rank], room)
-        below_limit = convolve(sold[:room], -np.diff(tail))
+        below_limit = convolve(sold[:room], tail[:-1] - tail[1:])
         sold[room] += sold[:room].sum() - below_limit.sum()
         sold[:room] = below_limit
-        revenue += fare[rank] * float(sold @ units - mean_sold_before)
+        mean_sold_before, mean_sold = mean_sold, float(sold @ units)
+        revenue += fare[rank] * (mean_sold - mean_sold_before)
     return revenue

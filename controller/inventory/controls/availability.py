@@ -9,7 +9,7 @@ from bisect import bisect_right
 
 from controller.inventory.controls import nesting, upgrades
 from controller.inventory.model.override import Action
-from controller.inventory.model.price_range import highest_price, loses_money
+from controller.inventory.model.price_range import ANY_PRICE, highest_price, loses_money
 from controller.inventory.model.price_table import TIE, ValueOfUnits, largest_party, protected_from
 from controller.inventory.model.resource import Resource
 from controller.inventory.model.units import Instant, Money
@@ -104,10 +104,11 @@ class Stock:
         worth, left = self.worth, self.left - taken
         if worth is None or (ceiling := _ceiling(resource, rank, price, worth, left, now)) is None:
             return 0
+        room = self.within_limits()[rank] - taken
+        if ceiling == ANY_PRICE - resource.definition.classes[rank].cost:
+            return max(0, room)  # No bid price refuses this price, so there is nothing to search for.
         whole = worth(left)
-        return largest_party(
-            lambda units: whole - worth(left - units), ceiling, self.within_limits()[rank] - taken
-        )
+        return largest_party(lambda units: whole - worth(left - units), ceiling, room)
 
 
 def available(resource: Resource, now: Instant) -> list[int]:

@@ -31,17 +31,22 @@ def as_shown(price: float) -> Money:
 def pooled_price(solution: Solution, ranks: list[int], left: int) -> Money:
     if not ranks:
         return max(0, solution.net_fares[0])
-    mean = sum(solution.mean[j] for j in ranks)
+    mean = revenue = variance = 0.0
+    is_poisson = True
+    for j in ranks:
+        mean += solution.mean[j]
+        revenue += solution.net_fares[j] * solution.mean[j]
+        variance += solution.variance[j]
+        is_poisson &= solution.poisson[j]
     if mean == 0:
         return 0
-    fare = sum(solution.net_fares[j] * solution.mean[j] for j in ranks) / mean
-    if all(solution.poisson[j] for j in ranks):
+    if is_poisson:
         sells_out = _poisson_at_least(left, mean)
-    elif variance := sum(solution.variance[j] for j in ranks):
+    elif variance:
         sells_out = math.erfc((left - mean) / math.sqrt(2 * variance)) / 2
     else:
         sells_out = float(mean >= left)
-    return max(0, min(as_shown(fare * sells_out), solution.net_fares[ranks[-1]]))
+    return max(0, min(as_shown(revenue / mean * sells_out), solution.net_fares[ranks[-1]]))
 
 
 def _poisson_at_least(units: int, mean: float) -> float:

@@ -33,7 +33,7 @@ def _bid_prices(resource: Resource, units: int, now: Instant) -> list[float]:
         prices = [price_with(solution, left) for left in range(1, within + 1)]
     else:
         prices = [resource.limits.dual or 0] * within
-    return (prices + prices[-1:] * (units - within))[:units]
+    return prices if units == within else (prices + prices[-1:] * (units - within))[:units]
 
 
 def prices_above(resource: Resource, now: Instant) -> list[float]:
@@ -57,7 +57,8 @@ def pooled_worth(resource: Resource, now: Instant) -> ValueOfUnits:
     spare, above = _spare_and_prices_above(resource, now)
     own = _bid_prices(resource, max(spare + len(above), resource.sellable, 1), now)
     worth = [0.0, *accumulate(sorted(own + above, reverse=True))]
-    return lambda units: worth[min(units, len(worth) - 1)]
+    most = len(worth) - 1
+    return lambda units: worth[units if units < most else most]
 
 
 def units_to_plan_for(resource: Resource, now: Instant) -> int:

@@ -167,7 +167,7 @@ class Resource(Struct):
         """The units that could still be sold, here or with an upgrade."""
         if self.chain is None:
             return max(0, self.sellable - self.sold)
-        return sum(units for _, units in self.chain.spare_units(self))
+        return sum([units for _, units in self.chain.spare_units(self)])
 
     @property
     def oversold(self) -> int:

@@ -112,12 +112,15 @@ class Chain:
 
     def spare_units(self, asking: "Resource") -> list[tuple["Resource", int]]:
         """The type and each one above it, with its spare units. A withdrawn type takes no upgrade."""
-        spare = self.assignment(asking).spare
-        above = [self.members[key] for key in upwards(asking.id, self.uppers)][1:]
-        return [
-            (asking, spare[asking.id]),
-            *((each, spare[each.id]) for each in above if each.definition.withdrawn is None),
-        ]
+        key, types = asking.id, self.members | {asking.id: asking}
+        spare = {name: each.sellable - each.sold for name, each in types.items()}
+        if min(spare.values()) < 0:  # Some bookings need an upgrade, which uses spare units above them.
+            spare = self.assignment(asking).spare
+        found = [(asking, spare[key])]
+        while key := self.uppers.get(key, ""):
+            if types[key].definition.withdrawn is None:
+                found.append((types[key], spare[key]))
+        return found
 
     def overflows_the_top(self, asking: "Resource") -> bool:
         """Whether this type and all above it overflow, so that its last sale raised the top type's overflow."""

@@ -14,6 +14,7 @@ One unit displaces its bid price, which needs none of this work. Money is in mil
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -27,6 +28,8 @@ from controller.inventory.model.resource import Resource
 from controller.inventory.model.solution import Solution
 from controller.inventory.model.units import MONEY_SCALE, Instant, Money
 from controller.store.queries import inventory, networks
+
+_CACHED_REVENUES = 8192
 
 
 def needs_network(legs: Iterable[Resource], quantity: int) -> bool:
@@ -90,9 +93,6 @@ def _has_only_a_dual(leg: Resource) -> bool:
 
 
 def _under_limits(leg: Resource, solution: Solution, quantity: int, now: Instant) -> float:
-    # This import loads scipy, which takes longer than the rest of `bookctl quote`.
-    from controller.optimize.expected_revenue import expected_revenue
-
     rooms = virtual_nesting.bucket_rooms(leg, now) if leg.limits.floors else availability.available(leg, now)
     if leg.definition.nesting == "partitioned":
         rooms = list(accumulate(rooms[::-1]))[
@@ -104,7 +104,22 @@ def _under_limits(leg: Resource, solution: Solution, quantity: int, now: Instant
         # Fixed limits are never set against sales in the highest class, which is where a large party fits.
         rooms_after = [min(room, leg.left - quantity) for room in rooms]
     demand = solution.net_fares, solution.mean, solution.variance, solution.poisson
-    return expected_revenue(*demand, rooms) - expected_revenue(*demand, rooms_after)
+    return _revenue(*demand, tuple(rooms)) - _revenue(*demand, tuple(rooms_after))
+
+
+@lru_cache(_CACHED_REVENUES)
+def _revenue(
+    fares: tuple[Money, ...],
+    mean: tuple[float, ...],
+    variance: tuple[float, ...],
+    poisson: tuple[bool, ...],
+    rooms: tuple[int, ...],
+) -> float:
+    """Many parties ask between one sale and the next. The key is every input, so a result is never out of date."""
+    # This import loads scipy, which takes longer than the rest of `bookctl quote`.
+    from controller.optimize.expected_revenue import expected_revenue
+
+    return expected_revenue(fares, mean, variance, poisson, rooms)
 
 
 def _in_linear_program(ledger: Ledger, units: Mapping[str, int], now: Instant) -> float:

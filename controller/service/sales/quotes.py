@@ -1,7 +1,6 @@
 """What can be sold now, to a party of a given size, at what lowest price, and what it would displace."""
 
 import math
-from collections.abc import Sequence
 from itertools import repeat
 from operator import attrgetter, itemgetter
 
@@ -9,6 +8,7 @@ from msgspec.structs import replace
 
 from controller.errors import InvalidInput
 from controller.inventory.controls.bid_price import bid_price_of
+from controller.inventory.controls.offers import TripOffer
 from controller.inventory.controls.trip_terms import Terms, Trip, common_classes
 from controller.inventory.ledger import Ledger
 from controller.inventory.model.booking import Book, nights_in
@@ -85,7 +85,10 @@ def quote_from(ledger: Ledger, request: Book, now: Instant, units: dict[str, int
     cheapest_first = sorted(options, key=attrgetter("price"), reverse=True)[::-1]
     best = next((terms for terms in cheapest_first if not objection_to(request, terms, now)), None)
     prices = [bid_price_of(stock, quantity) for stock in trip.stocks]
-    floor, floor_class = _floor_price(trip, names)
+    offers = {terms.fare_class: terms.offer for terms in by_class}
+    if at_any_price and (request.fare_class or not names):
+        offers = {request.fare_class: at_any_price.offer}
+    floor, floor_class = _floor_price(trip, offers)
     shown = best or _when_refused(trip, options, floor)
     refusal = None if best or (floor is not None and not options) else objection_to(request, shown, now)
     trip_bid_price = None if None in prices else sum(filter(None, prices))
@@ -180,22 +183,25 @@ def _legs(terms: Terms, prices: list[Money | None]) -> list[QuotedLeg]:
     ]
 
 
-def _floor_price(trip: Trip, names: Sequence[str]) -> tuple[Money | None, str | None]:
+def _floor_price(trip: Trip, offers: dict[str | None, TripOffer | None]) -> tuple[Money | None, str | None]:
     """Return the lowest price that would be accepted from a request that names its own, and the class.
 
-    The result is (None, None) if no leg is controlled by price, or if no price would be accepted.
+    `offers` has each class to try, with its offer. The result is (None, None) if no leg is controlled by price, or if
+    no price would be accepted.
     """
     if not trip.sets_prices and all(
         leg.limits.table is None and leg.limits.dual is None for leg in trip.resources
     ):
         return None, None
-    asked = trip.request.fare_class
-    tried: Sequence[str | None] = [asked] if asked or not names else names
-    floors = [(steps * _PRICE_STEP, name) for name in tried if (steps := _floor_in(trip, name)) is not None]
+    floors = [
+        (steps * _PRICE_STEP, name)
+        for name, offer in offers.items()
+        if (steps := _floor_in(trip, name, offer)) is not None
+    ]
     return min(reversed(floors), key=itemgetter(0)) if floors else (None, None)
 
 
-def _floor_in(trip: Trip, name: str | None) -> int | None:
+def _floor_in(trip: Trip, name: str | None, offer: TripOffer | None) -> int | None:
     """The floor of one class, in price steps. Only the real booking rules say whether a price is accepted.
 
     The floor is usually the offer, or else what just covers the bid prices, so those are tried first. Otherwise it is
@@ -206,9 +212,9 @@ def _floor_in(trip: Trip, name: str | None) -> int | None:
     def accepted(steps: int) -> bool:
         return objection_to(request, trip.terms(name, steps * _PRICE_STEP), trip.now) is None
 
-    terms = trip.terms(name, ANY_PRICE)
-    if terms.offer and not request.day_use and accepted(least := -(-terms.offer.least // _PRICE_STEP)):
+    if offer and not request.day_use and accepted(least := -(-offer.least // _PRICE_STEP)):
         return least
+    terms = trip.terms(name, ANY_PRICE)
     if objection_to(request, terms, trip.now):
         return None
     # If the price chooses the class or a bucket, an override can close one that lies between two open ones.
