@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 
-from controller.inventory.controls import availability, offers, trip_terms, upgrades
+from controller.inventory.controls import leg_terms, offers, trip_terms, upgrades
 from controller.inventory.ledger import Ledger
 from controller.inventory.model.booking import Book
 from controller.inventory.model.definition import PRICE
@@ -22,6 +22,7 @@ class NightPart:
         self._resource, self._name, self._now = resource, name, now
         definition, terms = resource.definition, terms_alone(resource, name, ANY_PRICE, now)
         leg, offer = terms.legs[0], terms.offer
+        self._stock = leg.stock
         self._rank = None if name is None else definition.rank(name)
         own = None if self._rank is None else definition.classes[self._rank]
         self.available = terms.available()
@@ -40,7 +41,7 @@ class NightPart:
     def _steps(self) -> list[float]:
         resource, now, steps = self._resource, self._now, list[float]()
         if self.is_by_class and resource.definition.method != PRICE:
-            if (worth := availability.worth_now(resource, now)) and (left := resource.left):
+            if (worth := self._stock.worth) and (left := self._stock.left):
                 steps.append(worth(left) - worth(left - 1))
         elif not self.is_by_class and resource.limits.floors:
             steps += [self.dual or 0, *(floor + TIE for floor in resource.limits.floors)]
@@ -64,6 +65,6 @@ class NightPart:
             if self.is_by_class:
                 leg = terms_alone(resource, name, net + self.cost, now).legs[0]
             else:
-                leg = trip_terms.by_value(resource, self._rank, (name, None), None, net, now)
+                leg = leg_terms.by_value(self._stock, self._rank, (name, None), None, net)
             self._has_room_by_step[step] = leg.room > 0
         return self._has_room_by_step[step]
