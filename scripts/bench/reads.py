@@ -91,7 +91,8 @@ def _check_answers(url: str, client: httpx.Client) -> None:
             stay = {"series": f"Type{chance.randrange(TYPES)}", "first_night": _night(chance.randint(1, 360))}
             _compare(client, f"/v1/resources/{flight}", {}, partial(controller.show, flight))
             trips: list[dict[str, Any]] = [{"resource": flight}, stay | {"nights": 3}]
-            for query in (trip | {"quantity": quantity} for trip in trips):
+            for query in trips:
+                query["quantity"] = quantity
                 _compare(client, "/v1/quote", query, partial(controller.quote, **query))
 
 

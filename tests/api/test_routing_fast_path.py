@@ -1,23 +1,24 @@
-"""The shortcut for bookings must answer exactly as FastAPI's usual route does."""
+"""The shortcut for bookings and reads must answer exactly as FastAPI's usual route does."""
 
 import asyncio
 import json
+import random
 from contextlib import closing
+from typing import Annotated
 
 import httpx
 import pytest
-from fastapi import APIRouter, Depends, FastAPI, HTTPException, Response
+from fastapi import APIRouter, Depends, FastAPI, Header, HTTPException, Query, Response
 from fastapi.middleware.gzip import GZipMiddleware
 
 from controller import NotFound, Unavailable
+from controller.api import app as application
 from controller.api import problems
 from controller.api.access import Access
-from controller.api.metrics import Metrics
-from controller.api.routes import bookings
 from controller.api.routing_fast_path import RoutingFastPath
 from controller.schemas.requests import BookingRequest
 from controller.service.sales.booking_queue import BookingQueue
-from tests.support import FAR_OFF, fixed
+from tests.support import FAR_OFF, certain, fixed
 
 # FastAPI reads both as JSON, and the shortcut takes only the first.
 FAST, USUAL = "application/json", "application/booking+json"
@@ -75,14 +76,85 @@ def test_both_routes_decide_fresh_trips_holds_and_batches_alike(ctl, start_daemo
     assert [answer["status"] for answer in fast] == [201, 409, 409, 201, 201, 409, 422]
 
 
-def test_bookings_batches_and_holds_take_the_shortcut(service):
+def test_bookings_quotes_and_resources_take_the_shortcut(service, monkeypatch):
+    built = []
+    monkeypatch.setattr(application, "RoutingFastPath", lambda *parts: built.append(RoutingFastPath(*parts)))
     with closing(BookingQueue(service)) as queue:
-        router = bookings.routes(service, queue, Metrics(service, queue, Access(service)))
-    assert set(RoutingFastPath(FastAPI(), router).paths) == {
-        "/v1/bookings",
-        "/v1/bookings/batch",
-        "/v1/holds",
+        application.create_app(service, queue, Access(service), None)
+    assert set(built[0].paths) == {
+        *("/v1/bookings", "/v1/bookings/batch", "/v1/holds"),
+        *("/v1/quote", "/v1/resources/{id:path}", "/healthz"),
     }
+
+
+def test_reads_get_the_same_bytes_and_metrics_by_either_route(ctl, service, monkeypatch):
+    for name in ("R", "a/b", "x/explain", "é"):
+        ctl.load(certain(resource=name, departs_at=FAR_OFF))
+    chance = random.Random(18)
+    values = {
+        "resource": ["R", "R", "a%2Fb", "a/b", "%C3%A9", "%FF", "X", "", "R%2Ba/b", "R+"],
+        "resources": ["a/b", ""],
+        "class": ["1", "2", "9", ""],
+        "fare_class": ["2"],
+        "quantity": ["2", "3", "2.0", "2.5", "+2", "1_0", "0", "-1", "x", "", "9" * 30],
+        "price": ["150", "1e2", "nan", ""],
+        "nights": ["1", ""],
+        "id": ["a/b"],
+    }
+    urls = [
+        f"/v1/resources/{name}" for name in ("R", "R/", "", "X", "a/b", "a%2Fb", "%C3%A9", "R%0A", "x" * 200)
+    ]
+    urls += [
+        "/v1/resources/R?id=X",
+        "/v1/resources/x/explain",
+        "/v1/resources/x%2Fexplain",
+        "/v1/quote",
+        "/healthz",
+    ]
+    for _ in range(150):
+        names = ["resource", *chance.choices(list(values), k=chance.randrange(3))]
+        urls.append("/v1/quote?" + "&".join(f"{name}={chance.choice(values[name])}" for name in names))
+
+    async def answers():
+        with closing(BookingQueue(service)) as queue:
+            access = Access(service)
+            access._heard_at = float("inf")  # Nothing refreshes it here.
+            transport = httpx.ASGITransport(application.create_app(service, queue, access, None))
+            async with httpx.AsyncClient(transport=transport, base_url="http://localhost") as client:
+                got = [await client.request(method, url) for url in urls for method in ("GET", "HEAD")]
+                metrics = (await client.get("/metrics")).text.splitlines()
+        counts = sorted(line for line in metrics if line.startswith("bookctl_request_seconds_count"))
+        return [(each.status_code, each.headers.raw, each.content) for each in got], counts
+
+    fast = asyncio.run(answers())
+    monkeypatch.setattr(application, "RoutingFastPath", lambda app, *_: app)
+    assert fast == asyncio.run(answers())
+    assert {status for status, _, _ in fast[0]} == {200, 404, 405, 422}
+
+
+def test_a_read_that_needs_more_than_plain_parameters_is_left_to_fastapi():
+    async def plain(name: str, size: Annotated[int, Query(ge=1)] = 1) -> dict: ...
+    async def with_header(name: Annotated[str, Header()]) -> dict: ...
+    async def with_header_by_default(name: str = Header()) -> dict: ...
+    async def with_dependency(name: Annotated[str, Depends(plain)]) -> dict: ...
+    async def with_body(names: list[str] | None = None) -> dict: ...
+    async def with_own_response() -> Response: ...
+    def blocking() -> dict: ...
+
+    router = APIRouter()
+    for endpoint in (
+        plain,
+        with_header,
+        with_header_by_default,
+        with_dependency,
+        with_body,
+        with_own_response,
+        blocking,
+    ):
+        router.get(f"/{endpoint.__name__}")(endpoint)
+    router.get("/trimmed", response_model_exclude_none=True)(plain)
+    router.get("/accepted", status_code=202)(plain)
+    assert RoutingFastPath(FastAPI(), router).paths == ["/plain"]
 
 
 def test_a_route_that_needs_more_than_its_body_is_left_to_fastapi():

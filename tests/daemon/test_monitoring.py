@@ -97,5 +97,7 @@ def test_a_reader_is_not_kept_waiting_on_a_silent_database(database_url, start_d
     daemon = start_daemon(database_url)
     with closing(Database(database_url)) as database, database.snapshot() as blocker:
         blocker.exec_driver_sql("LOCK TABLE bookctl_resources, bookctl_tokens")
-        assert daemon.http.get("/v1/resources").json()["detail"] == "the database is not answering"
+        with ThreadPoolExecutor(3) as pool:
+            answers = pool.map(daemon.http.get, ["/v1/resources", "/v1/resources/R", "/v1/quote?resource=R"])
+            assert [each.json()["detail"] for each in answers] == 3 * ["the database is not answering"]
     eventually(lambda: daemon.http.get("/v1/resources").status_code == 200)
