@@ -85,12 +85,12 @@ class RateCalendar:
 
     def __init__(self, connection: Connection, ids: Collection[str], zone: tzinfo, now: Instant) -> None:
         self._zone, self.now = zone, now
-        found = inventory.resources(connection, ids)
+        found = inventory.resources(connection, ids, in_demand=True)
         self._stays = {
             key: nights_around(key, 0, LONGEST_STAY - 1)
             for key in _nights_among(connection, found.values(), zone)
         }
-        later = inventory.resources(connection, set().union(*self._stays.values()).difference(found))
+        later = inventory.resources(connection, set().union(*self._stays.values()).difference(found), in_demand=True)
         self.ledger = Ledger(resources={key: each.at(now) for key, each in (found | later).items()})
         self.listed = in_order([self.ledger.resources[key] for key in found], zone)
 
