@@ -22,7 +22,7 @@ def can_upgrade(resource: Resource) -> bool:
     return resource.chain is not None and resource.id in resource.chain.uppers
 
 
-def _bid_prices(resource: Resource, units: int, now: Instant) -> list[float]:
+def own_bid_prices(resource: Resource, units: int, now: Instant) -> list[float]:
     """A type's own bid prices for its first `units` units. Any beyond its capacity repeat the last."""
     solution, within = resource.solution, max(1, min(units, resource.sellable))
     if resource.has_departed(now):
@@ -48,14 +48,14 @@ def _spare_and_prices_above(resource: Resource, now: Instant) -> tuple[int, list
     (_, spare), *above = resource.chain.spare_units(resource)
     prices: list[float] = []
     for each, units in above:
-        prices += _bid_prices(each, units, now) if units else ()
+        prices += own_bid_prices(each, units, now) if units else ()
     return spare, sorted(prices)
 
 
 def pooled_worth(resource: Resource, now: Instant) -> ValueOfUnits:
     """The revenue to be expected from any number of units left, counting those above."""
     spare, above = _spare_and_prices_above(resource, now)
-    own = _bid_prices(resource, max(spare + len(above), resource.sellable, 1), now)
+    own = own_bid_prices(resource, max(spare + len(above), resource.sellable, 1), now)
     worth = [0.0, *accumulate(sorted(own + above, reverse=True))]
     most = len(worth) - 1
     return lambda units: worth[units if units < most else most]
@@ -64,7 +64,7 @@ def pooled_worth(resource: Resource, now: Instant) -> ValueOfUnits:
 def units_to_plan_for(resource: Resource, now: Instant) -> int:
     """The units that the type's own demand can expect: its spare ones, and those above that are worth more here."""
     spare, above = _spare_and_prices_above(resource, now)
-    own = _bid_prices(resource, spare + len(above), now)[spare:] if above else []
+    own = own_bid_prices(resource, spare + len(above), now)[spare:] if above else []
     return spare + sum(here + TIE >= there for here, there in zip(own, above, strict=True))
 
 

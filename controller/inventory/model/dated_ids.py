@@ -47,7 +47,6 @@ def time_in(resource_id: str) -> time | None:
 
 
 @lru_cache(8192)
-@lru_cache(4096)
 def night_in(resource_id: str) -> tuple[str, date] | None:
     """The series and date of an id that could be a night's: one with a date and no time."""
     series, day = series_of(resource_id), date_in(resource_id)

@@ -1,14 +1,13 @@
 """Telling a night, of which stays are made, from a departure."""
 
 from collections.abc import Collection
-from datetime import datetime, time, tzinfo
+from datetime import date, datetime, time, tzinfo
+from functools import lru_cache
 
 from controller.inventory.model.dated_ids import night_in, series_of
 from controller.inventory.model.resource import Resource
 from controller.inventory.model.series import SeriesDefinition
-from controller.inventory.model.units import to_instant
-
-_LAST_MINUTE = time(23, 59)
+from controller.inventory.model.units import Instant, to_instant
 
 
 def is_night(
@@ -30,5 +29,9 @@ def is_night(
         return True
     if sold_with:
         return any(series_of(other) == name for other in sold_with)
-    day_ends = to_instant(datetime.combine(day, _LAST_MINUTE), zone)
-    return not definition.classes or (definition.departs_at or 0) >= day_ends
+    return not definition.classes or (definition.departs_at or 0) >= _last_minute(day, zone)
+
+
+@lru_cache(1024)
+def _last_minute(day: date, zone: tzinfo) -> Instant:
+    return to_instant(datetime.combine(day, time(23, 59)), zone)

@@ -1,21 +1,22 @@
 """What each date asks and has left, as found by putting requests to the booking rules. Money is in millionths."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from controller.inventory.controls import availability, offers, trip_terms
-from controller.inventory.controls.bid_price import bid_price
+from controller.inventory.controls.bid_price import bid_price_of
 from controller.inventory.controls.implied_prices import as_shown
 from controller.inventory.ledger import Ledger
 from controller.inventory.model.booking import Book
 from controller.inventory.model.definition import PRICE, FareClass
 from controller.inventory.model.product import Product
 from controller.inventory.model.resource import Resource
-from controller.inventory.model.units import Instant, Money
-from controller.inventory.rates.night_fast_path import plain_night
-from controller.inventory.rates.night_parts import NightPart, terms_alone
+from controller.inventory.model.units import Money
+from controller.inventory.rates.night_fast_path import PlainNights
+from controller.inventory.rates.night_parts import NightPart
 
 
 class Asked(NamedTuple):
@@ -38,19 +39,24 @@ class DateRate:
     margin: float | None
     """What its price leaves over for the other nights of a stay, or None if a stay is not judged by that alone."""
 
-    def __init__(self, resource: Resource, products: Sequence[Product], now: Instant) -> None:
-        self.resource, self._products, self._now = resource, products, now
+    def __init__(self, resource: Resource, products: Sequence[Product], plain: PlainNights) -> None:
+        self.resource, self._products, self._now = resource, products, plain.now
         self.names = resource.definition.names
         self._parts: dict[str | None, NightPart] = {}
-        if plain := plain_night(resource, now):
-            self.available, price, own, bid, self.margin = plain
-            self.priced_as, self.asked, self.bid_price = resource, Asked(price, own), as_shown(bid)
+        if found := plain.rate(resource):
+            self.available, price, own, bid_price, self.margin = found
+            self.priced_as, self.asked, self.bid_price = resource, Asked(price, own), as_shown(bid_price)
         else:
             self._ask_the_rules()
 
+    @cached_property
+    def _alone(self) -> trip_terms.Trip:
+        key = self.resource.id
+        return trip_terms.Trip(Ledger(resources={key: self.resource}), Book("", (key,)), self._now)
+
     def part(self, name: str | None) -> NightPart:
         if name not in self._parts:
-            self._parts[name] = NightPart(self.resource, name, self._now)
+            self._parts[name] = NightPart(self._alone, name)
         return self._parts[name]
 
     def _ask_the_rules(self) -> None:
@@ -62,20 +68,22 @@ class DateRate:
         if not self.available and resource.left:
             sold_out = replace(resource.sales, units=resource.sellable)
             self.priced_as = replace(resource, sales=sold_out, chain=None)
-        self.asked, self.bid_price = self._lowest_asked(), bid_price(resource, self._now)
+        self.asked, self.bid_price = self._lowest_asked(), bid_price_of(self._alone.stocks[0], 1)
         self.margin = None if names[1:] else self.part(names[0]).margin
 
     def _lowest_asked(self) -> Asked:
-        resource, now = self.resource, self._now
-        if not (classes := resource.definition.classes):
+        if not (classes := self.resource.definition.classes):
             asked = self._asked_in(None)
             return asked if asked.price is not None else self._cheapest_product()
-        on_sale = [own for own in classes if not terms_alone(resource, own.name, None, now).refusal(1)]
+        on_sale = [own for own in classes if not self._alone.terms(own.name, None).refusal(1)]
         options = map(self._asked_in, reversed(on_sale or self._classes_of_last_unit()))
         return min(options, key=lambda each: each.price or 0)
 
     def _asked_in(self, own: FareClass | None) -> Asked:
-        rate = offers.rate_of(self.priced_as, own, self._now)
+        if self.priced_as is self.resource:
+            rate = offers.rate_at(self.resource, own, self._alone.stocks[0].mean_bid_price(), self._now)
+        else:
+            rate = offers.rate_of(self.priced_as, own, self._now)
         return Asked(rate.price if rate else offers.list_price(self.resource.definition, own), own)
 
     def _classes_of_last_unit(self) -> Sequence[FareClass]:

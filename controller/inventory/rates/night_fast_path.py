@@ -4,12 +4,15 @@ It gives what `DateRate` would find from the booking rules. It names the fields 
 if any other is not at its default. Money is in millionths.
 """
 
-from controller.inventory.controls import availability, offers
+from itertools import accumulate
+
+from controller.inventory.controls import offers, upgrades
 from controller.inventory.known_fields import uses_only
 from controller.inventory.model.definition import PRICE, Definition, FareClass
 from controller.inventory.model.resource import Resource, Sales
 from controller.inventory.model.solution import Limits
 from controller.inventory.model.units import Instant, Money
+from controller.inventory.model.upgrade_chain import Chain
 
 # Each list has the fields that the functions called here read, and those that affect only the optimiser or the reports.
 _is_plain_class = uses_only(
@@ -24,7 +27,8 @@ _is_plain_definition = uses_only(
 )
 _is_plain_resource = uses_only(
     Resource,
-    "definition revision sales limits departed table solution due_at solved_at sold_since_solve solve_error base chain",
+    "definition revision sales limits overrides departed table solution due_at solved_at sold_since_solve"
+    " solve_error base chain",
 )
 _are_plain_limits = uses_only(Limits, "version nesting classes values capacity sellable table dual posted")
 _are_plain_sales = uses_only(
@@ -34,27 +38,73 @@ _are_plain_sales = uses_only(
 )
 
 
-def plain_night(resource: Resource, now: Instant) -> tuple[int, Money, FareClass | None, float, float] | None:
-    """The units available, the price, its class, the bid price and the margin; or None if the night is not plain."""
-    definition, limits = resource.definition, resource.limits
-    if not (_is_plain_resource(resource) and _is_plain_definition(definition) and _are_plain_limits(limits)):
-        return None
-    if not (_are_plain_sales(resource.sales) and resource.on_sale(now) and limits.version):
-        return None
-    own = definition.classes[0] if definition.classes else None
-    if own and (len(definition.classes) > 1 or not _is_plain_class(own)):
-        return None
-    if limits.dual is None and not _is_open_at_its_offer(resource):
-        return None
-    if (worth := availability.worth_now(resource, now)) is None:
-        return None
-    left = resource.left
-    bid_price = worth(left or 1) - worth((left or 1) - 1)
-    rate = offers.rate_at(resource, own, max(0.0, bid_price), now) if definition.method == PRICE else None
-    if rate:
-        return left, rate.price, own, bid_price, rate.price + offers.conceded_by(rate, 0) - bid_price
-    price = offers.list_price(definition, own)
-    return None if price is None else (left, price, own, bid_price, price - bid_price)
+_PLAIN_OVERRIDES = ("price", "min-stay", "scale", "freeze")
+
+
+class _ChainUnits:
+    """The spare units of one date's room types, and their bid prices, worked out once for all those types."""
+
+    def __init__(self, chain: Chain, asking: Resource, now: Instant) -> None:
+        self._uppers, self._spare = chain.uppers, chain.assignment(asking).spare
+        self._prices: dict[str, list[float]] = {}
+        self._for_upgrades: dict[str, list[float]] = {}
+        for key, each in chain.members.items():
+            self._prices[key] = prices = upgrades.own_bid_prices(each, max(each.sellable, 1), now)
+            self._for_upgrades[key] = prices[: self._spare[key]] if each.definition.withdrawn is None else []
+
+    def left_and_bid_price(self, key: str) -> tuple[int, float]:
+        """For a type that can upgrade, as `upgrades.pooled_worth` has them."""
+        own, spare, above = self._prices[key], self._spare[key], list[float]()
+        while key := self._uppers.get(key, ""):
+            above += self._for_upgrades[key]
+        left = spare + len(above)
+        pooled = sorted(own + own[-1:] * (left - len(own)) + above, reverse=True)
+        worth = [0.0, *accumulate(pooled[: left or 1])]
+        return left, worth[-1] - worth[-2]
+
+
+class PlainNights:
+    """Prices nights at one moment. It must not be kept across a change to them."""
+
+    def __init__(self, now: Instant) -> None:
+        self.now = now
+        self._chains: dict[Chain, _ChainUnits] = {}
+
+    def rate(self, resource: Resource) -> tuple[int, Money, FareClass | None, float, float] | None:
+        """The units available, the price, its class, the bid price and the margin; or None if it is not plain."""
+        now, definition, table, chain = self.now, resource.definition, resource.table, resource.chain
+        if table is None or not _is_plain(resource, now):
+            return None
+        if chain is not None and definition.id in chain.uppers:
+            if chain not in self._chains:
+                self._chains[chain] = _ChainUnits(chain, resource, now)
+            left, bid_price = self._chains[chain].left_and_bid_price(definition.id)
+        else:
+            left, worth = resource.left, table.worth(resource.span(now))
+            bid_price = worth(left or 1) - worth((left or 1) - 1)
+        own = definition.classes[0] if definition.classes else None
+        is_priced = definition.method == PRICE
+        if (is_priced or resource.overrides) and (
+            rate := offers.rate_at(resource, own, max(0.0, bid_price) if is_priced else 0.0, now)
+        ):
+            return left, rate.price, own, bid_price, rate.price + offers.conceded_by(rate, 0) - bid_price
+        price = offers.list_price(definition, own)
+        return None if price is None else (left, price, own, bid_price, price - bid_price)
+
+
+def _is_plain(resource: Resource, now: Instant) -> bool:
+    definition, limits, classes = resource.definition, resource.limits, resource.definition.classes
+    return (
+        _is_plain_resource(resource)
+        and _is_plain_definition(definition)
+        and _are_plain_limits(limits)
+        and _are_plain_sales(resource.sales)
+        and (not classes or (len(classes) == 1 and _is_plain_class(classes[0])))
+        and (not resource.overrides or all(each.action in _PLAIN_OVERRIDES for each in resource.overrides))
+        and resource.on_sale(now)
+        and limits.version > 0
+        and (limits.dual is not None or _is_open_at_its_offer(resource))
+    )
 
 
 def _is_open_at_its_offer(resource: Resource) -> bool:

@@ -2,27 +2,19 @@
 
 from bisect import bisect_right
 
-from controller.inventory.controls import leg_terms, offers, trip_terms, upgrades
-from controller.inventory.ledger import Ledger
-from controller.inventory.model.booking import Book
+from controller.inventory.controls import leg_terms, offers, upgrades
+from controller.inventory.controls.trip_terms import Trip
 from controller.inventory.model.definition import PRICE
 from controller.inventory.model.price_range import ANY_PRICE
 from controller.inventory.model.price_table import TIE
-from controller.inventory.model.resource import Resource
-from controller.inventory.model.units import Instant, Money
-
-
-def terms_alone(resource: Resource, name: str | None, price: Money | None, now: Instant) -> trip_terms.Terms:
-    ledger = Ledger(resources={resource.id: resource})
-    return trip_terms.terms(ledger, Book("", (resource.id,), name, price=price), now)
+from controller.inventory.model.units import Money
 
 
 class NightPart:
-    def __init__(self, resource: Resource, name: str | None, now: Instant) -> None:
-        self._resource, self._name, self._now = resource, name, now
-        definition, terms = resource.definition, terms_alone(resource, name, ANY_PRICE, now)
-        leg, offer = terms.legs[0], terms.offer
-        self._stock = leg.stock
+    def __init__(self, night: Trip, name: str | None) -> None:
+        self._night, self._name, self._stock = night, name, night.stocks[0]
+        resource, terms = self._stock.resource, night.terms(name, ANY_PRICE)
+        definition, leg, offer = resource.definition, terms.legs[0], terms.offer
         self._rank = None if name is None else definition.rank(name)
         own = None if self._rank is None else definition.classes[self._rank]
         self.available = terms.available()
@@ -39,15 +31,15 @@ class NightPart:
         self._has_room_by_step: dict[int, bool] = {}
 
     def _steps(self) -> list[float]:
-        resource, now, steps = self._resource, self._now, list[float]()
+        stock, resource, steps = self._stock, self._stock.resource, list[float]()
         if self.is_by_class and resource.definition.method != PRICE:
-            if (worth := self._stock.worth) and (left := self._stock.left):
-                steps.append(worth(left) - worth(left - 1))
+            if stock.worth and stock.left:
+                steps.append(stock.worth(stock.left) - stock.worth(stock.left - 1))
         elif not self.is_by_class and resource.limits.floors:
             steps += [self.dual or 0, *(floor + TIE for floor in resource.limits.floors)]
         else:
             return []
-        return sorted(steps + upgrades.prices_above(resource, now))
+        return sorted(steps + upgrades.prices_above(resource, stock.now) if stock.can_upgrade else steps)
 
     @property
     def margin(self) -> float | None:
@@ -61,10 +53,9 @@ class NightPart:
         """Whether it has room for a stay that is worth `net` here. The rules are asked once for each step."""
         step = bisect_right(self.steps, net + TIE)
         if step not in self._has_room_by_step:
-            resource, name, now = self._resource, self._name, self._now
             if self.is_by_class:
-                leg = terms_alone(resource, name, net + self.cost, now).legs[0]
+                leg = self._night.terms(self._name, net + self.cost).legs[0]
             else:
-                leg = leg_terms.by_value(self._stock, self._rank, (name, None), None, net)
+                leg = leg_terms.by_value(self._stock, self._rank, (self._name, None), None, net)
             self._has_room_by_step[step] = leg.room > 0
         return self._has_room_by_step[step]

@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 
 from controller.errors import InvalidInput, unknown
 from controller.garbage_collection import collector_paused
+from controller.inventory.controls.offers import list_price
 from controller.inventory.ledger import Ledger
 from controller.inventory.model.dated_ids import date_of_resource
 from controller.inventory.model.learned_forecast import nights_around
@@ -15,6 +16,7 @@ from controller.inventory.model.nights import is_night
 from controller.inventory.model.resource import Resource
 from controller.inventory.model.units import Instant
 from controller.inventory.rates.date_rates import DateRate
+from controller.inventory.rates.night_fast_path import PlainNights
 from controller.inventory.rates.open_stays import LONGEST_STAY, open_stays
 from controller.schemas.optional_values import number_or_none
 from controller.schemas.requests import SelectionRequest
@@ -72,7 +74,15 @@ def in_order(resources: Collection[Resource], zone: tzinfo) -> list[Resource]:
 def _nights_among(connection: Connection, resources: Collection[Resource], zone: tzinfo) -> set[str]:
     """Return the ids of those that are nights. The others are departures."""
     defined = series.definitions(connection, {r.definition.series for r in resources if r.definition.series})
-    links = linked_legs(connection, [each.id for each in resources if each.definition.has_products])
+    links = linked_legs(
+        connection,
+        [
+            each.id
+            for each in resources
+            if each.definition.has_products
+            and not (each.definition.learned and each.definition.learned.nights)
+        ],
+    )
     return {
         each.id
         for each in resources
@@ -90,17 +100,22 @@ class RateCalendar:
             key: nights_around(key, 0, LONGEST_STAY - 1)
             for key in _nights_among(connection, found.values(), zone)
         }
-        later = inventory.resources(connection, set().union(*self._stays.values()).difference(found), in_demand=True)
+        later = inventory.resources(
+            connection, set().union(*self._stays.values()).difference(found), in_demand=True
+        )
         self.ledger = Ledger(resources={key: each.at(now) for key, each in (found | later).items()})
         self.listed = in_order([self.ledger.resources[key] for key in found], zone)
 
         resources, products = self.ledger.resources, defaultdict(list)
-        without_classes = [
-            k for k, r in resources.items() if r.definition.has_products and not r.definition.classes
+        without_a_price = [
+            key
+            for key, each in resources.items()
+            if each.definition.has_products and list_price(each.definition, None) is None
         ]
-        for product in products_of_one_leg(connection, without_classes):
+        for product in products_of_one_leg(connection, without_a_price):
             products[product.resources[0]].append(product)
-        self.dates = {key: DateRate(each, products.get(key, ()), now) for key, each in resources.items()}
+        plain = PlainNights(now)
+        self.dates = {key: DateRate(each, products.get(key, ()), plain) for key, each in resources.items()}
 
     def rows(self) -> list[RateRow]:
         return [self.row(each) for each in self.listed]

@@ -5,13 +5,15 @@ from collections import OrderedDict
 from collections.abc import Iterable, Iterator, Mapping
 
 from msgspec import MsgspecError, msgpack
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection
 
 from controller.inventory.model.price_table import PriceTable, digest_of
 from controller.inventory.model.resource import Resource
+from controller.store.db import bulk
 from controller.store.db import tables as t
 
 CACHE_BYTES = 128 * 2**20
+_TABLES_AT_ONCE = 100
 
 _decoder = msgpack.Decoder(PriceTable)
 _column = t.price_tables.c
@@ -34,12 +36,14 @@ class _Cache:
                 self._tables.move_to_end(digest)
             return table
 
-    def put(self, table: PriceTable) -> None:
+    def put(self, table: PriceTable) -> PriceTable:
+        """Return the one copy that resources with this table should share."""
         with self._lock:
-            if self._tables.setdefault(table.digest, table) is table:
+            if (shared := self._tables.setdefault(table.digest, table)) is table:
                 self._bytes += len(table.values)
             while self._bytes > CACHE_BYTES:
                 self._bytes -= len(self._tables.popitem(last=False)[1].values)
+        return shared
 
 
 _cache = _Cache()
@@ -54,22 +58,27 @@ def attach(connection: Connection, resources: Iterable[Resource]) -> None:
 
     A resource whose table is missing or damaged gets none, and sells nothing until it is next re-optimised.
     """
+    uncached = {}
     for resource in resources:
         if resource.limits.table and (digest := _digest_in_use(resource)):
-            resource.table = _cache.get(digest) or _fetch(connection, resource.id, digest)
+            resource.table = _cache.get(digest)
+            if resource.table is None:
+                uncached[resource.id] = resource
+    if uncached:
+        for key, table in _fetch(connection, uncached):
+            uncached[key].table = table
 
 
-def _fetch(connection: Connection, resource: str, digest: str) -> PriceTable | None:
-    """Read a table from the database and cache it, or return None if it is missing or damaged."""
-    statement = select(_column.content).where(_column.resource == resource, _column.digest == digest)
-    try:
-        table = _decoder.decode(connection.scalar(statement) or b"")
-    except MsgspecError:
-        return None
-    if digest_of(table) != digest:
-        return None
-    _cache.put(table)
-    return table
+def _fetch(connection: Connection, resources: Mapping[str, Resource]) -> Iterator[tuple[str, PriceTable]]:
+    """Read these resources' tables from the database and cache them, leaving out any that is missing or damaged."""
+    for chunk in bulk.chunks(list(resources), _TABLES_AT_ONCE):
+        for key, content in bulk.select(connection, t.price_tables, ("resource", "content"), chunk):
+            try:
+                table = _decoder.decode(content)
+            except MsgspecError:
+                continue
+            if digest_of(table) == resources[key].limits.table:
+                yield key, _cache.put(table)
 
 
 def save(
@@ -87,5 +96,5 @@ def save(
 def differences(connection: Connection, rebuilt: Iterable[Resource]) -> Iterator[str]:
     """Report the resources whose stored table is not the one that the journal names."""
     for resource in rebuilt:
-        if (digest := _digest_in_use(resource)) and _fetch(connection, resource.id, digest) is None:
+        if _digest_in_use(resource) and not any(_fetch(connection, {resource.id: resource})):
             yield f"resource {resource.id!r}: its bid prices are not those that the journal names"

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from controller.inventory.model.price_range import ANY_PRICE
-from controller.inventory.rates import date_rates
+from controller.inventory.rates.night_fast_path import PlainNights
 from controller.inventory.rates.open_stays import LONGEST_STAY, accepted
 from controller.service.rates import calendar
 from tests.pricing import BY, night
@@ -82,7 +82,7 @@ def test_the_rows_are_those_of_the_plain_way(ctl, clock, monkeypatch, method, se
     clock.advance(days=draw.choice([0, 1, 12]))
 
     quick = ctl.rates()
-    monkeypatch.setattr(date_rates, "plain_night", lambda *_: None)
+    monkeypatch.setattr(PlainNights, "rate", lambda *_: None)
     monkeypatch.setattr(calendar, "open_stays", plain_open_stays)
     assert quick == ctl.rates()
     assert len({row["open_stays"] for row in quick}) > 3
