@@ -1,9 +1,12 @@
 """The exact expected revenue of nested booking limits when low fares book first.
 
 Model. Classes' demands D_j are independent, and nobody cancels or buys up. With S the units already sold to
-lower classes, class j sells min(D_j, max(b_j - S, 0)) under its limit b_j. The distribution of S is carried
-from the lowest class to the highest, by convolving it with each demand and capping it at each limit. The
-expected revenue is the sum over classes of the fare times the rise in E[S].
+lower classes, class j sells min(D_j, max(b_j - S, 0)) under its limit b_j. Let m_j(S) be the revenue that class j
+and those above it lose if one more unit has been sold before they book. For S below b_j,
+
+    m_j(S) = fare_j * P(D_j >= b_j - S) + sum over d < b_j - S of P(D_j = d) * m_(j-1)(S + d)
+
+and otherwise m_j(S) = m_(j-1)(S). The sum is a convolution. The expected revenue is the sum of the lowest class's m.
 
 Source: the static single-resource model of Talluri and van Ryzin's book.
 """
@@ -47,19 +50,28 @@ def expected_revenue(
     limit: Sequence[int],
 ) -> float:
     """Each argument has a value per class, highest fare first. A class sells until total sales reach its limit."""
-    # Capping the limits far above any likely demand keeps the arrays short.
-    most_demand = int(sum(mu + 10 * var**0.5 + 10 for mu, var in zip(mean, variance, strict=True)))
-    limit = [min(each, most_demand) for each in limit]
-    units = np.arange(max(limit, default=0) + 1)
-    sold = (units == 0).astype(float)  # sold[k] is the chance that k units are sold so far.
-    revenue = mean_sold = 0.0
-    for rank in reversed(range(len(fare))):
-        if (room := limit[rank]) <= 0:
-            continue
-        tail = chance_of_at_least(mean[rank], variance[rank], poisson[rank], room)
-        below_limit = convolve(sold[:room], tail[:-1] - tail[1:])
-        sold[room] += sold[:room].sum() - below_limit.sum()
-        sold[:room] = below_limit
-        mean_sold_before, mean_sold = mean_sold, float(sold @ units)
-        revenue += fare[rank] * (mean_sold - mean_sold_before)
-    return revenue
+    return float(unit_values(fare, mean, variance, poisson, limit).sum())
+
+
+def unit_values(
+    fare: Sequence[float],
+    mean: Sequence[float],
+    variance: Sequence[float],
+    poisson: Sequence[bool],
+    limit: Sequence[int],
+    wanted: int = 0,
+) -> Floats:
+    """The revenue that is lost by selling a first, second... unit before any class books.
+
+    Limits far above any likely demand are lowered to keep the arrays short. That leaves the sum as it is, and also
+    the first `wanted` values.
+    """
+    most = wanted + int(sum(mu + 10 * var**0.5 + 10 for mu, var in zip(mean, variance, strict=True)))
+    limit = [min(each, most) for each in limit]
+    values = np.zeros(max([0, *limit]))
+    for rank, room in enumerate(limit):
+        if room > 0:
+            tail = chance_of_at_least(mean[rank], variance[rank], poisson[rank], room)
+            by_room_left = values[room - 1 :: -1]
+            by_room_left[:] = fare[rank] * tail[1:] + convolve(by_room_left, tail[:-1] - tail[1:])
+    return values

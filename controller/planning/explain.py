@@ -63,7 +63,7 @@ def rooms_within_limits(resource: Resource, now: Instant) -> list[int]:
 
 def rooms(resource: Resource, now: Instant) -> list[int]:
     """Return the units that each class could sell now, one at a time, under every rule and override."""
-    for_one_party = availability.available_if_on_sale(resource, now)
+    for_one_party = availability.Stock(resource, now).available()
     if resource.table is None:
         return for_one_party
     # A party pays the average bid price of its units, so it can take more than single buyers could.
@@ -92,7 +92,8 @@ def revenue_to_come(resource: Resource, now: Instant) -> float:
     if resource.table and resource.table.is_timed and (worth := availability.worth_now(resource, now)):
         # A priced resource keeps its table while it is closed, so that it can say what it would ask.
         ranks = range(len(resource.definition.classes))
-        is_closed = all(availability.closure(resource, rank, now) == "closed_by_override" for rank in ranks)
+        stock = availability.Stock(resource, now)
+        is_closed = all(stock.closure(rank) == "closed_by_override" for rank in ranks)
         return (
             0.0 if is_closed and resource.definition.method == PRICE else worth(resource.left) / MONEY_SCALE
         )

@@ -61,6 +61,7 @@ class Stock:
         """The revenue to be expected from any number of units left, if the resource has a price table."""
         self._pooled_worth = self.worth
         self._prices_above: list[float] | None = None
+        self._limits: list[int | None] | None = None
         self._rooms: dict[int | None, list[int]] = {}
 
     def within_limits(self, units_above: int | None = None) -> list[int]:
@@ -110,19 +111,37 @@ class Stock:
         whole = worth(left)
         return largest_party(lambda units: whole - worth(left - units), ceiling, room)
 
+    def closure(self, rank: int) -> str | None:
+        """Why a class is closed whatever is asked of it, as a refusal's reason; None where it is not."""
+        resource, now = self.resource, self.now
+        if reason := _shut(resource, rank, now):
+            return reason
+        if resource.overrides and _forced(resource, "open", rank, now):
+            return None
+        if self._limits is None:
+            self._limits = current_limits(resource, now)
+        if self._limits[rank] is None:
+            return "class_closed"
+        if resource.table and resource.table.offers and by_price(resource, rank, now):
+            worth = resource.table.worth(resource.span(now))
+            if self.left and _ceiling(resource, rank, 0, worth, self.left, now) is None:
+                return "class_closed"
+        return None
+
+    def available(self) -> list[int]:
+        """The units that each class would sell at its fare, or under `price` at its offer, if it were on sale."""
+        definition = self.resource.definition
+        return [
+            self.sellable_at(rank, highest_price(definition, own))
+            for rank, own in enumerate(definition.classes)
+        ]
+
 
 def available(resource: Resource, now: Instant) -> list[int]:
     """The units that each class would sell to one request at its fare, or under `price` at its offer."""
     if not resource.on_sale(now):
         return [0] * len(resource.definition.classes)
-    return available_if_on_sale(resource, now)
-
-
-def available_if_on_sale(resource: Resource, now: Instant) -> list[int]:
-    definition, stock = resource.definition, Stock(resource, now)
-    return [
-        stock.sellable_at(rank, highest_price(definition, own)) for rank, own in enumerate(definition.classes)
-    ]
+    return Stock(resource, now).available()
 
 
 def by_price(resource: Resource, rank: int, now: Instant) -> bool:
@@ -192,21 +211,6 @@ def limits_in_effect(resource: Resource, now: Instant) -> list[int | None]:
         implied[j] if limit is not None and by_price(resource, j, now) else limit
         for j, limit in enumerate(limits)
     ]
-
-
-def closure(resource: Resource, rank: int, now: Instant) -> str | None:
-    """Why a class is closed whatever is asked of it, as a refusal's reason; None where it is not."""
-    if reason := _shut(resource, rank, now):
-        return reason
-    if _forced(resource, "open", rank, now):
-        return None
-    if current_limits(resource, now)[rank] is None:
-        return "class_closed"
-    if resource.table and resource.table.offers and by_price(resource, rank, now):
-        worth = resource.table.worth(resource.span(now))
-        if resource.left and _ceiling(resource, rank, 0, worth, resource.left, now) is None:
-            return "class_closed"
-    return None
 
 
 def _shut(resource: Resource, rank: int, now: Instant) -> str | None:

@@ -69,12 +69,13 @@ def _own_classes(resource: Resource, now: Instant, clock_rules: bool) -> list[Cl
     levels = _levels(resource, resource.definition.names)
     if resource.table and resource.table.is_timed:
         levels = [(level, level) for level in (*availability.priced_protection(resource, now)[1:], None)]
-    available = (availability.available if clock_rules else availability.available_if_on_sale)(resource, now)
+    stock = Stock(resource, now)
+    available = (
+        stock.available() if stock.on_sale or not clock_rules else [0] * len(resource.definition.classes)
+    )
     limits, sold = availability.limits_in_effect(resource, now), resource.sold_by_rank()
     return [
-        ClassStatus(
-            own, *levels[j], limits[j] or 0, sold[j], available[j], availability.closure(resource, j, now)
-        )
+        ClassStatus(own, *levels[j], limits[j] or 0, sold[j], available[j], stock.closure(j))
         for j, own in enumerate(resource.definition.classes)
     ]
 

@@ -53,7 +53,7 @@ def by_class(stock: Stock, rank: int, price: Money) -> Leg:
         return off_sale(stock)
     room = stock.sellable_at(rank, price)
     shortage = "below_bid_price" if room < stock.within_limits()[rank] else "limit_reached"
-    leg = Leg(stock, room, (not room and availability.closure(stock.resource, rank, stock.now)) or shortage)
+    leg = Leg(stock, room, (not room and stock.closure(rank)) or shortage)
     if stock.resource.limits.table:
         leg.room_after = partial(stock.sellable_at, rank, price)
     return leg

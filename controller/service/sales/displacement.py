@@ -29,7 +29,9 @@ from controller.inventory.model.solution import Solution
 from controller.inventory.model.units import MONEY_SCALE, Instant, Money
 from controller.store.queries import inventory, networks
 
-_CACHED_REVENUES = 8192
+_SMALL_PARTY = 8
+"""Many such parties ask between one sale and the next, so one calculation is kept for them all."""
+_CACHED_LEGS = 4096
 
 
 def needs_network(legs: Iterable[Resource], quantity: int) -> bool:
@@ -98,28 +100,32 @@ def _under_limits(leg: Resource, solution: Solution, quantity: int, now: Instant
         rooms = list(accumulate(rooms[::-1]))[
             ::-1
         ]  # The blocks are valued as the nested limits they add up to.
+    demand = solution.net_fares, solution.mean, solution.variance, solution.poisson
     if solution.rebased or leg.definition.nesting == "theft":
+        if quantity <= _SMALL_PARTY:
+            return sum(_next_units(*demand, tuple(rooms))[:quantity])
         rooms_after = [max(0, room - quantity) for room in rooms]
     else:
         # Fixed limits are never set against sales in the highest class, which is where a large party fits.
         rooms_after = [min(room, leg.left - quantity) for room in rooms]
-    demand = solution.net_fares, solution.mean, solution.variance, solution.poisson
-    return _revenue(*demand, tuple(rooms)) - _revenue(*demand, tuple(rooms_after))
+    # This import loads scipy, which takes longer than the rest of `bookctl quote`.
+    from controller.optimize.expected_revenue import expected_revenue
+
+    return expected_revenue(*demand, rooms) - expected_revenue(*demand, rooms_after)
 
 
-@lru_cache(_CACHED_REVENUES)
-def _revenue(
+@lru_cache(_CACHED_LEGS)
+def _next_units(
     fares: tuple[Money, ...],
     mean: tuple[float, ...],
     variance: tuple[float, ...],
     poisson: tuple[bool, ...],
     rooms: tuple[int, ...],
-) -> float:
-    """Many parties ask between one sale and the next. The key is every input, so a result is never out of date."""
-    # This import loads scipy, which takes longer than the rest of `bookctl quote`.
-    from controller.optimize.expected_revenue import expected_revenue
+) -> tuple[float, ...]:
+    """What each unit of a small party displaces. The cache's key is every input, so it is never out of date."""
+    from controller.optimize.expected_revenue import unit_values
 
-    return expected_revenue(fares, mean, variance, poisson, rooms)
+    return tuple(unit_values(fares, mean, variance, poisson, rooms, _SMALL_PARTY)[:_SMALL_PARTY].tolist())
 
 
 def _in_linear_program(ledger: Ledger, units: Mapping[str, int], now: Instant) -> float:
