@@ -2,11 +2,14 @@
 
 import asyncio
 import logging
+import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, cast
+
+from msgspec import Struct
 
 from controller.errors import InvalidInput, Unavailable
 from controller.inventory.answered import Answered
@@ -24,7 +27,12 @@ BATCH = 1000
 _QUIET_TURNS = 3
 _MOST_TURNS = 12
 
-_Waiting = tuple[Sequence[SalesCommand], asyncio.Future[list[Any]]]
+
+class _Waiting(Struct):
+    commands: Sequence[SalesCommand]
+    answers: asyncio.Future[list[Any]]
+    deadline: float
+    """When it is told that there is no answer yet, by `time.monotonic`."""
 
 
 class BookingQueue:
@@ -38,21 +46,20 @@ class BookingQueue:
         self.depth = 0
         """The number of commands that are waiting."""
 
-    async def answers(self, commands: Sequence[SalesCommand]) -> list[Any]:
-        """Return each command's answer, once all are committed. An invalid command's answer is its InvalidInput."""
-        if self.depth >= self._settings.queue_depth:
-            raise Unavailable(f"{self.depth} requests are already waiting", reason="overloaded")
+    def answers(self, commands: Sequence[SalesCommand]) -> asyncio.Future[list[Any]]:
+        """Give each command's answer, once all are committed. An invalid command's answer is its InvalidInput."""
         loop = asyncio.get_running_loop()
         answers: asyncio.Future[list[Any]] = loop.create_future()
+        if self.depth >= self._settings.queue_depth:
+            answers.set_exception(
+                Unavailable(f"{self.depth} requests are already waiting", reason="overloaded")
+            )
+            return answers
         self.depth += len(commands)
-        self._waiting.append((commands, answers))
+        self._waiting.append(_Waiting(commands, answers, time.monotonic() + self._settings.patience_seconds))
         if self._serving is None or self._serving.done():
             self._serving = loop.create_task(self._serve())
-        patience = loop.call_later(self._settings.patience_seconds, _give_up, answers)
-        try:
-            return await answers
-        finally:
-            patience.cancel()
+        return answers
 
     async def answer(self, command: Answered[AnswerT]) -> AnswerT:
         """Return one command's answer, once it is committed. Raises InvalidInput if the command makes no sense."""
@@ -68,23 +75,43 @@ class BookingQueue:
     async def _serve(self) -> None:
         while self._waiting:
             await wait_for_arrivals(lambda: self.depth)
-            batch, full = list[_Waiting](), self.depth - BATCH
-            while self._waiting and self.depth > full and not _must_follow(self._waiting[0], batch):
-                commands, answers = self._waiting.popleft()
-                self.depth -= len(commands)
-                if not answers.done():
-                    batch.append((commands, answers))
-            if not batch:
+            if not (batch := self._take_batch()):
                 continue
-            work = [commands for commands, _ in batch]
-            results = await asyncio.get_running_loop().run_in_executor(self._writer, self._answer, work)
-            for (_, answers), result in zip(batch, results, strict=True):
-                if answers.done():
+            work = [each.commands for each in batch]
+            commit = asyncio.get_running_loop().run_in_executor(self._writer, self._answer, work)
+            while not (await asyncio.wait([commit], timeout=self._give_up_on_overdue(batch)))[0]:
+                pass
+            for request, result in zip(batch, commit.result(), strict=True):
+                if request.answers.done():
                     continue
                 if isinstance(result, Exception):
-                    answers.set_exception(result)
+                    request.answers.set_exception(result)
                 else:
-                    answers.set_result(result)
+                    request.answers.set_result(result)
+
+    def _take_batch(self) -> list[_Waiting]:
+        batch, full = list[_Waiting](), self.depth - BATCH
+        while self._waiting and self.depth > full and not _must_follow(self._waiting[0], batch):
+            request = self._waiting.popleft()
+            self.depth -= len(request.commands)
+            if not request.answers.done():
+                batch.append(request)
+        return batch
+
+    def _give_up_on_overdue(self, committing: list[_Waiting]) -> float:
+        """Fail the requests that have waited too long, and return the seconds until another may have.
+
+        Requests are in order of arrival, so one timer does for all.
+        """
+        now = time.monotonic()
+        for request in chain(committing, self._waiting):
+            if request.deadline > now:
+                return request.deadline - now
+            if not request.answers.done():
+                request.answers.set_exception(
+                    Unavailable("no answer in time; the request may yet be applied, so repeat it with its id")
+                )
+        return self._settings.patience_seconds
 
     def _answer(self, batch: list[Sequence[SalesCommand]]) -> list[list[Any] | Exception]:
         try:
@@ -118,16 +145,9 @@ def _must_follow(request: _Waiting, batch: list[_Waiting]) -> bool:
 
     The nights that a change needs locked depend on where the booking then is, so it waits for the next commit.
     """
-    change = request[0][0]
+    change = request.commands[0]
     return isinstance(change, ChangeBooking) and any(
         change.booking == (command.id if isinstance(command, Book) else getattr(command, "booking", None))
-        for commands, _ in batch
-        for command in commands
+        for each in batch
+        for command in each.commands
     )
-
-
-def _give_up(answers: asyncio.Future[list[Any]]) -> None:
-    if not answers.done():
-        answers.set_exception(
-            Unavailable("no answer in time; the request may yet be applied, so repeat it with its id")
-        )
