@@ -63,7 +63,7 @@ def _expire_holds(service: Service, _: Stopping) -> Poll:
 
 
 def _alerts(service: Service, _: Stopping) -> Poll:
-    watcher = ChangeWatcher(service, Throttle(rest=6))
+    watcher = ChangeWatcher(service, Throttle(rest=12))
     _end_alerts_of_stopped_jobs(service)
     tidied_at = 0
 

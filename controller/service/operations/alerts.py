@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, bindparam, select
 
 from controller.inventory.model.resource import Resource
 from controller.inventory.model.units import SECOND, Instant, to_iso
@@ -198,12 +198,14 @@ def settle(
 
     def write(connection: Connection) -> Raised:
         before = stored(connection)
-        for key, message in sorted(before.items()):
-            one = (column.kind == key[0], column.subject == key[1])
-            if key not in raised:
-                connection.execute(t.alerts.delete().where(*one))
-            elif message != raised[key]:
-                connection.execute(t.alerts.update().where(*one).values(message=raised[key]))
+        one = (column.kind == bindparam("of_kind"), column.subject == bindparam("on"))
+        if ended := sorted(before.keys() - raised.keys()):
+            connection.execute(t.alerts.delete().where(*one), [{"of_kind": k[0], "on": k[1]} for k in ended])
+        if reworded := sorted(key for key in before.keys() & raised.keys() if before[key] != raised[key]):
+            connection.execute(
+                t.alerts.update().where(*one),
+                [{"of_kind": k[0], "on": k[1], "message": raised[k]} for k in reworded],
+            )
         now = service.clock()
         if new := sorted(raised.keys() - before.keys()):
             connection.execute(

@@ -60,7 +60,7 @@ class ChangeWatcher:
             with service.database.snapshot() as connection:
                 version, resources = (
                     journal_length(connection),
-                    inventory.resources(connection, chunk),
+                    inventory.resources(connection, chunk, in_demand=chunk[0] in urgent),
                 )
                 self.removed = ever_removed(connection, set(chunk).difference(resources))
             # A sale in one room type changes what the types that share its capacity can sell.

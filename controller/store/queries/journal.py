@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 
-from sqlalchemy import ColumnElement, Connection, exists, func, select, union_all
+from sqlalchemy import BindParameter, ColumnElement, Connection, bindparam, exists, func, select, union_all
 
 from controller.inventory.events import JournalEvent, Requested
 from controller.inventory.model.booking import Book
@@ -29,11 +29,19 @@ def changed_ids(connection: Connection, after: int, solved_since: Instant) -> tu
     return changed, solved - changed
 
 
-def entries_about(resource_ids: Sequence[str]) -> ColumnElement[bool]:
+def entries_about(resource_ids: Sequence[str | BindParameter[str]]) -> ColumnElement[bool]:
     """Return a condition that matches these resources' entries, including trips filed under another leg."""
     filed = select(t.events.c.seq).where(t.events.c.resource.in_(resource_ids)).correlate(None)
     listed = select(t.event_legs.c.seq).where(t.event_legs.c.resource.in_(resource_ids))
     return t.events.c.seq.in_(select(union_all(filed, listed).subquery().c.seq))
+
+
+# The alerts job runs this for each resource that is ahead of its pace, and building it costs more than running it.
+_REQUESTS_SINCE = select(t.events.c.data).where(
+    entries_about([bindparam("resource")]),
+    t.events.c.kind == "book",
+    t.events.c.occurred_at >= bindparam("since"),
+)
 
 
 def read_journal(
@@ -86,11 +94,7 @@ def units_asked(connection: Connection, resource: str, since: Instant) -> int:
 
     A reported sale counts only if the customer made it since then.
     """
-    column = t.events.c
-    statement = select(column.data).where(
-        entries_about([resource]), column.kind == "book", column.occurred_at >= since
-    )
-    found = map(rows.event_from, connection.execute(statement))
+    found = map(rows.event_from, connection.execute(_REQUESTS_SINCE, {"resource": resource, "since": since}))
     return sum(
         event.booking.request.quantity
         for event in found
