@@ -88,8 +88,7 @@ def singles(rig: Rig) -> Iterator[Figure]:
                 spread, one = (partial(booking_rate, address, url, flights) for flights in (FLIGHTS, 1))
                 spread()
                 rates = paired(rig.pairs, spread, lambda: wrk(empty, "book", FLIGHTS)[1])
-                target = 0.4 if engine == "SQLite" else 0.3
-                yield Figure(f"bookings / empty endpoint, {engine}", rates, "a second", "at least", target)
+                yield Figure(f"bookings / empty endpoint, {engine}", rates, "a second", "at least", 0.55)
                 rates = paired(rig.pairs, one, spread)
                 yield Figure(f"on one resource / spread, {engine}", rates, "a second", "at least", 1)
             verify(url)

@@ -32,6 +32,7 @@ BENCHMARKS = {
     "emsr-b": (optimisers.emsr_b, ["revmng", "revpy"]),
     "optimal": (optimisers.optimal, ["revmng"]),
     "sweep": (sweeps.sweep_time, []),
+    "server-sweep": (sweeps.server_sweep_time, []),
     "latency": (sweeps.latency, []),
     "rates": (rates.rates, []),
     "console": (pages.console, []),

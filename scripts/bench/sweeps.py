@@ -10,7 +10,7 @@ from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from itertools import count
-from statistics import NormalDist, median, quantiles
+from statistics import NormalDist, quantiles
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -97,17 +97,24 @@ def on_copy(rig: Rig, engine: str, url: str, work: Callable[..., Any], *argument
         return apart(work, copy, *arguments)
 
 
-def sweep_time(rig: Rig) -> Iterator[Figure]:
+def _sweep_figures(rig: Rig, engine: str, target: float, *, with_journal: bool) -> Iterator[Figure]:
     flights = rig.sized(100_000)
-    for engine in rig.engines:
-        run = partial(on_copy, rig, engine, rig.stale(engine, flights))
-        runs = paired(rig.pairs, partial(run, sweep, flights), partial(run, bare_sweep))
-        times = [(ours[0], bare[0]) for ours, bare in runs]
-        yield Figure(f"sweep of {flights:,} / bare SQL, {engine}", times, "s", "at most", 3)
-        ratio = median(ours for ours, _ in times) / run(bare_sweep, True)[0]
-        print(f"       beside bare SQL that also writes the journal's entries: {ratio:.2f}", flush=True)
-        memory = [(ours[1], 500.0) for ours, _ in runs]
-        yield Figure(f"its memory / 500 MB, {engine}", memory, "MB", "at most", 1)
+    run = partial(on_copy, rig, engine, rig.stale(engine, flights))
+    runs = paired(rig.pairs, partial(run, sweep, flights), partial(run, bare_sweep, with_journal))
+    peer = "bare SQL with entries" if with_journal else "bare SQL"
+    times = [(ours[0], bare[0]) for ours, bare in runs]
+    yield Figure(f"sweep of {flights:,} / {peer}, {engine}", times, "s", "at most", target)
+    memory = [(ours[1], 500.0) for ours, _ in runs]
+    yield Figure(f"its memory / 500 MB, {engine}", memory, "MB", "at most", 1)
+
+
+def sweep_time(rig: Rig) -> Iterator[Figure]:
+    yield from _sweep_figures(rig, "SQLite", 2.5, with_journal=True)
+
+
+def server_sweep_time(rig: Rig) -> Iterator[Figure]:
+    if rig.postgresql:
+        yield from _sweep_figures(rig, "PostgreSQL", 3, with_journal=False)
 
 
 async def _latencies(address: str, flights: int, seconds: float) -> list[float]:
