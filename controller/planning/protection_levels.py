@@ -30,10 +30,16 @@ def with_levels(
     only if its net fare is negative. `withheld` is the number of units that even the highest class may not
     sell.
     """
+    if math.inf in exact:
+        closed = [level == math.inf for level in exact]
+        protection = tuple([None if level == math.inf else int(level) for level in whole])
+        protection_exact = tuple([None if level == math.inf else level for level in exact])
+    else:
+        closed, protection, protection_exact = [False] * len(exact), tuple(map(int, whole)), tuple(exact)
     return replace(
         inputs,
-        closed=(inputs.net_fares[0] < 0, *[level == math.inf for level in exact]),
-        protection=tuple([None if level == math.inf else int(level) for level in whole]),
-        protection_exact=tuple([None if level == math.inf else level for level in exact]),
+        closed=(inputs.net_fares[0] < 0, *closed),
+        protection=protection,
+        protection_exact=protection_exact,
         withheld=withheld,
     )

@@ -111,6 +111,7 @@ class Service:
         all_or_nothing: bool = False,
         earlier: Mapping[str, Resource] = {},
         also: Callable[[Connection, list[Any]], None] | None = None,
+        before_commit: Callable[[], None] | None = None,
     ) -> Written:
         """Decide and commit commands in one transaction. `write_path.write` describes the arguments."""
         return write(
@@ -123,4 +124,5 @@ class Service:
             author=self.author,
             earlier=earlier,
             also=also,
+            before_commit=before_commit,
         )

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
+from itertools import chain
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -62,12 +63,9 @@ class LedgerSaver:
 
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
-        self._partial_updates = (
-            _PARTIAL_UPDATES if _COLUMNS_PROVIDED_FOR.issuperset(t.resources.c.keys()) else ()
-        )
-        self._rests = [
-            {key: update.rest(resource) for key, resource in ledger.resources.items()}
-            for update in self._partial_updates
+        self._partial_updates = [
+            (update, {key: update.rest(resource) for key, resource in ledger.resources.items()})
+            for update in (_PARTIAL_UPDATES if _COLUMNS_PROVIDED_FOR.issuperset(t.resources.c.keys()) else ())
         ]
         self._price_tables = {key: resource.table for key, resource in ledger.resources.items()}
         self._stored_keys = {
@@ -84,7 +82,7 @@ class LedgerSaver:
         resources, stored = self._ledger.resources, self._stored_keys
         keys_by_values = defaultdict(list)
         # A fact may name nights that do not exist yet.
-        for key in {leg for event in happened for leg in e.legs(event) if leg in resources}:
+        for key in resources.keys() & chain.from_iterable(map(e.legs, happened)):
             keys_by_values[self._narrowest_values(key, resources[key])].append(key)
         for values, keys in keys_by_values.items():
             _save(connection, t.resources, resources, keys, values, stored[t.resources])
@@ -102,9 +100,9 @@ class LedgerSaver:
 
     def _narrowest_values(self, key: str, resource: Resource) -> Callable[[Resource], rows.Values]:
         """Choose the fewest columns that hold every change to a resource. A new resource gets them all."""
-        for update, rests in zip(self._partial_updates, self._rests, strict=True):
-            if update.rest(resource) == rests.get(key):
-                return update.values
+        for (values, rest), rests in self._partial_updates:
+            if rest(resource) == rests.get(key):
+                return values
         return rows.resource_values
 
 
@@ -113,6 +111,7 @@ def _save_records(
 ) -> None:
     """Write the bookings, cancellations, curves, products, series and overrides that the events name."""
     bookings, curves, products, overrides, cancellations = set(), set(), set(), set(), []
+    series = set()
     for event in happened:
         if isinstance(event, e.ResourceEvent):
             continue
@@ -126,14 +125,16 @@ def _save_records(
             connection.execute(t.products.delete().where(t.products.c.id == event.id))
         elif isinstance(event, e.CurveSet):
             curves.add(event.name)
+        elif isinstance(event, e.SeriesSet):
+            series.add(event.definition.id)
+        elif isinstance(event, e.SeriesDateRemoved):
+            series.add(event.series)
         elif isinstance(event, e.OverrideSet | e.OverrideLifted):
             overrides.add(event.override.id if isinstance(event, e.OverrideSet) else event.id)
     _save(connection, t.bookings, ledger.bookings, bookings, rows.booking_values, stored[t.bookings])
     _save(connection, t.curves, ledger.curves, curves, rows.curve_values, stored[t.curves])
     _save(connection, t.overrides, ledger.overrides, overrides, rows.override_values, stored[t.overrides])
     _save(connection, t.products, ledger.products, products, rows.product_values, stored[t.products])
-    series = {event.definition.id for event in happened if isinstance(event, e.SeriesSet)}
-    series |= {event.series for event in happened if isinstance(event, e.SeriesDateRemoved)}
     _save(connection, t.series, ledger.series, series, rows.series_values, stored[t.series])
     networks.save_links(connection, [ledger.products[key] for key in products])
     bulk.insert(connection, t.cancellations, cancellations)

@@ -149,11 +149,14 @@ class Definition(Struct, frozen=True, omit_defaults=True, dict=True):
 
         The classes keep their ranks, so none is worth more than the one above it.
         """
-        shares = {each.name: each.commission for each in self.learned.demands} if self.learned else {}
-        fares = (
-            own.net - min(round(own.fare * shares.get(own.name, 0)), max(own.net, 0)) for own in self.classes
-        )
-        return tuple(accumulate(fares, min))
+        fares = [own.fare - own.cost for own in self.classes]
+        if self.learned:
+            shares = {each.name: each.commission for each in self.learned.demands}
+            fares = [
+                net - min(round(own.fare * shares.get(own.name, 0)), max(net, 0))
+                for own, net in zip(self.classes, fares, strict=True)
+            ]
+        return tuple(fares if fares == sorted(fares, reverse=True) else accumulate(fares, min))
 
     def rank(self, name: str) -> int | None:
         names = self.names

@@ -12,7 +12,8 @@ T = TypeVar("T")
 SLICE = 16
 """The smallest slice: this many resources take about as long as one booking."""
 CHUNK = 200
-"""The largest slice. A larger one would save commits, but would not fit in the processor's cache."""
+"""The largest slice, unless the job asks for larger ones and gets through each in `_QUICK_SECONDS`."""
+_QUICK_SECONDS = 1
 _BUSY_SECONDS = 2
 _LONGEST_PAUSE = 0.05
 
@@ -50,9 +51,13 @@ class Throttle:
             done, now = done + size, time.monotonic()
             self._worked_at = now
             if now >= self._busy_until:
-                self._size = min(2 * size, largest)
+                # Bookings that begin during a slice are noticed only at its end, so it must not last long.
+                self._size = min(2 * size, largest if now - started < _QUICK_SECONDS else CHUNK)
             else:
                 # The slice grows with the bookings made during the last one, or heavy sales would starve the job.
                 self._size = SLICE + min(2 * self._entries_by_others, size, CHUNK - SLICE)
+                # But a slice that outlasted _LONGEST_PAUSE would get a pause too short for it.
+                fitting = int(size * _LONGEST_PAUSE / max(now - started, 1e-6))
+                self._size = max(SLICE, min(self._size, fitting))
                 if done < len(items):
                     time.sleep(self._rest * min(now - started, _LONGEST_PAUSE))

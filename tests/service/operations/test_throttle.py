@@ -4,6 +4,7 @@ from functools import partial
 from types import SimpleNamespace
 
 import pytest
+from sqlalchemy import event
 
 from controller.inventory.model.units import to_instant
 from controller.service.core import Service
@@ -12,7 +13,7 @@ from controller.service.operations.change_watcher import ChangeWatcher
 from controller.service.operations.throttle import CHUNK, SLICE, Throttle
 from controller.settings import Settings
 from controller.store.db import bulk
-from tests.support import certain, fixed, sql
+from tests.support import certain, eventually, fixed, sql
 
 
 @pytest.fixture
@@ -24,13 +25,14 @@ def timer(monkeypatch):
     return timer
 
 
-def sizes(timer, count, others):
+def sizes(timer, count, others, seconds_each=None, largest=CHUNK):
     throttle, length, done = Throttle(), 0, []
-    for items in throttle.slices(range(count)):
+    for items in throttle.slices(range(count), largest):
         length += others(len(done))
         throttle.saw(length)
         throttle.wrote(range(length + 1, length + len(items) + 1))
-        length, timer.now = length + len(items), timer.now + 0.04
+        length += len(items)
+        timer.now += seconds_each * len(items) if seconds_each else 0.04
         done.append(items)
     assert [item for items in done for item in items] == list(range(count))
     return [len(items) for items in done[:-1]]
@@ -49,6 +51,15 @@ def test_work_gives_way_while_bookings_come_and_for_a_while_after(timer):
 
 def test_work_still_gets_on_under_a_flood_of_bookings(timer):
     assert sizes(timer, 5000, lambda _: 500)[-1] == CHUNK
+
+
+def test_slow_work_takes_short_slices_under_a_flood_of_bookings(timer):
+    assert max(sizes(timer, 5000, lambda _: 500, seconds_each=0.001)[3:]) <= 50
+
+
+def test_only_quick_work_takes_slices_of_many_chunks(timer):
+    assert max(sizes(timer, 9000, lambda _: 0, seconds_each=0.0002, largest=2000)) == 2000
+    assert max(sizes(timer, 9000, lambda _: 0, seconds_each=0.01, largest=2000)) == CHUNK
 
 
 def test_a_burst_does_not_wait_for_the_end_of_a_long_sweep(ctl, clock, sqlite_url, monkeypatch):
@@ -79,6 +90,32 @@ def test_a_sweep_in_two_lanes_publishes_each_resource_once(stored, clock, monkey
     assert {(each["version"], each["classes"][1]["limit"]) for each in stored.resources()} == {(2, 14)}
     monkeypatch.undo()
     assert stored.verify()["ok"]
+
+
+@pytest.fixture
+def two_chunks(ctl, clock, sqlite_url, monkeypatch):
+    """A service with two chunks of one slice due, and a list that gains each chunk's ids as it is solved."""
+    ctl.load([row for number in range(4) for row in certain(resource=f"R{number}")])
+    clock.advance(days=50)
+    solved, plan = [], reoptimization.plan
+    monkeypatch.setattr(bulk, "chunks", partial(bulk.chunks, size=2))
+    monkeypatch.setattr(reoptimization, "plan", lambda *given: solved.append(given[1]) or plan(*given))
+    with closing(Service(Settings(database_url=sqlite_url), lambda: to_instant(clock.now))) as service:
+        yield service, solved
+
+
+def test_on_sqlite_the_next_chunk_is_solved_during_a_commit(two_chunks):
+    service, solved = two_chunks
+    event.listen(service.database._writer, "commit", lambda _: eventually(lambda: len(solved) == 2))
+    outcomes = reoptimization.reoptimize(service, ["R0", "R1", "R2", "R3"])
+    assert solved == [["R0", "R1"], ["R2", "R3"]]
+    assert list(outcomes.values()) == ["published"] * 4
+
+
+def test_a_run_that_is_stopped_leaves_the_rest_of_its_slice_due(two_chunks):
+    service, solved = two_chunks
+    outcomes = reoptimization.reoptimize(service, ["R0", "R1", "R2", "R3"], stopping=lambda: bool(solved))
+    assert (list(outcomes), sorted(reoptimization.due_ids(service))) == (["R0", "R1"], ["R2", "R3"])
 
 
 def test_a_sale_is_not_seen_behind_all_that_a_sweep_changed(ctl, clock, sqlite_url, monkeypatch):
