@@ -15,7 +15,7 @@ def uses_only(kind: type[Struct], known: str) -> Callable[[Struct], bool]:
     """Make a test of whether a struct has its default value in every field but the `known` ones.
 
     `known` holds names separated by spaces. Some tests run on every booking, so each is compiled to one expression,
-    such as `struct.product is product and struct.overrides == overrides`. That takes a third of an `attrgetter`'s time.
+    such as `struct.product is None and struct.overrides == overrides`. That takes a third of an `attrgetter`'s time.
     """
     defaults: dict[str, Any] = {
         field.name: field.default if field.default_factory is NODEFAULT else field.default_factory()
@@ -23,7 +23,7 @@ def uses_only(kind: type[Struct], known: str) -> Callable[[Struct], bool]:
         if field.name not in known.split()
     }
     tests = [
-        f"struct.{name} {'is' if default is None or default is False else '=='} {name}"
+        f"struct.{name} is {default}" if default is None or default is False else f"struct.{name} == {name}"
         for name, default in defaults.items()
     ]
     test: Callable[[Struct], bool] = eval(f"lambda struct: {' and '.join(tests) or True}", defaults)

@@ -117,7 +117,7 @@ class Ledger(Struct):
         self.bookings[request.id] = booking
         if booking.uncounted:
             self.note_waiting(booking)
-        # This is `_legs` written out, since making its list would take as long as counting the sale.
+        # `_legs` and `Sales.enter` are written out here, since calling them would take as long as counting the sale.
         leg = -1
         for key in booking.product_legs or request.resources:
             leg += 1
@@ -125,7 +125,9 @@ class Ledger(Struct):
                 continue
             resource = self.resources[key]
             if booking.refusal is None:
-                resource.sales.enter(booking, leg, request.quantity)
+                resource.sales.count(booking, leg, request.quantity)
+                if booking.expires_at is not None and booking.remaining:
+                    resource.sales.holds[request.id] = booking
                 resource.sold_since_solve += request.quantity
                 if self.schedule is not None and self.schedule.is_burst(resource):
                     _make_due(resource, booking.at)

@@ -5,7 +5,6 @@ not known to be independent goes into the first part, which is played as a plain
 """
 
 from collections.abc import Iterator
-from itertools import repeat
 
 import numpy as np
 
@@ -20,7 +19,7 @@ _JOINED = 0
 
 # These features are known to join resources only in the ways that `_independent_chains` looks for.
 _KNOWN_EVENTS = {"book", "cancel", "no_show"}
-_KNOWN_COLUMNS = {"event", "booking", "resource", "class", "quantity", "price", "product", "segment"}
+_KNOWN_COLUMNS = {"event", "resource", "class", "quantity", "price", "product", "segment"}
 _is_known_ledger = uses_only(Ledger, "schedule resources upgrades_to curves products product_count")
 _is_known_definition = uses_only(
     Definition,
@@ -37,26 +36,21 @@ def parts(log: Log, ledger: Ledger) -> Iterator[tuple[list[str], Positions]]:
     The first part has the resources that trips or networks join, and the rows that name an unknown resource
     or booking. Each other resource is a part of its own, with any types that upgrades join it to.
     """
-    everywhere = np.arange(log.times.size)
-    trips = log.column("resource", everywhere)
-    first = _first_requests(log)
+    trips, first = log.columns["resource"], _first_requests(log)
     # If two ids share a hash, `first` has mistaken one booking for another.
-    hashes_are_distinct = (log.ids[first[first != everywhere]] == log.ids[first != everywhere]).all()
-    can_split = hashes_are_distinct and _has_only_known_features(log, ledger)
-    alone = _independent_chains(ledger, set(trips)) if can_split else []
+    later = np.flatnonzero(first != np.arange(first.size))
+    can_split = (log.ids[first[later]] == log.ids[later]).all() and _has_only_known_features(log, ledger)
+    alone = _independent_chains(ledger, trips.distinct()) if can_split else []
 
-    numbers: dict[object, int] = {
-        (key,): part for part, keys in enumerate(alone, _JOINED + 1) for key in keys
-    }
-    asked_in = np.fromiter(map(numbers.get, trips, repeat(_JOINED)), np.int32, len(trips))
+    numbers = {(key,): part for part, keys in enumerate(alone, _JOINED + 1) for key in keys}
+    # numpy sorts small integer types by radix, in linear time.
+    asked_in = trips.mapped(lambda trip: numbers.get(trip, _JOINED), np.min_scalar_type(len(alone)))
     if ledger.products:
-        asked_in[np.array(log.column("product", everywhere), dtype=bool)] = _JOINED
+        asked_in[log.columns["product"].mapped(bool, bool)] = _JOINED
     part = np.where(log.is_request, asked_in, _JOINED)[first][log.in_order]
     ends = np.bincount(part, minlength=len(alone) + 1).cumsum()
-    # numpy sorts small integer types by radix, in linear time.
-    by_part = np.argsort(part.astype(np.min_scalar_type(len(alone))), kind="stable")
-    positions = np.split(log.in_order[by_part], ends[:-1])
-    del everywhere, trips, first, asked_in, part, by_part
+    positions = np.split(log.in_order[np.argsort(part, kind="stable")], ends[:-1])
+    del first, later, asked_in, part
 
     apart = {key for keys in alone for key in keys}
     yield [key for key in ledger.resources if key not in apart], positions[_JOINED]
@@ -66,16 +60,16 @@ def parts(log: Log, ledger: Ledger) -> Iterator[tuple[list[str], Positions]]:
 def _has_only_known_features(log: Log, ledger: Ledger) -> bool:
     return (
         log.is_plain
-        and log.filled_columns() <= _KNOWN_COLUMNS
-        and _KNOWN_EVENTS.issuperset(log.column("event", log.in_order))
+        and not any(column.distinct() for name, column in log.columns.items() if name not in _KNOWN_COLUMNS)
+        and log.columns["event"].distinct() <= _KNOWN_EVENTS
         and _is_known_ledger(ledger)
         and all(_is_known_definition(resource.definition) for resource in ledger.resources.values())
     )
 
 
-def _independent_chains(ledger: Ledger, trips: set[tuple[str, ...] | None]) -> list[list[str]]:
+def _independent_chains(ledger: Ledger, trips: set[tuple[str, ...]]) -> list[list[str]]:
     """Return the resources that no trip, product or network method joins to another, by upgrade chain."""
-    joined = {leg for trip in trips if trip and len(trip) > 1 for leg in trip}
+    joined = {leg for trip in trips if len(trip) > 1 for leg in trip}
     joined.update(leg for product in ledger.products.values() for leg in product.resources)
     joined.update(key for key, each in ledger.resources.items() if is_networked(each))
     chains = by_top(ledger.resources, uppers_among(ledger.resources))
@@ -85,7 +79,7 @@ def _independent_chains(ledger: Ledger, trips: set[tuple[str, ...] | None]) -> l
 def _first_requests(log: Log) -> Positions:
     """For each row, return the position of its booking's first request, or its own if there is none."""
     # For a million ids, sorting their hashes takes a third of the time that a dict would.
-    hashes, booking = np.unique(log.id_hashes, return_inverse=True)
+    hashes, booking = np.unique(np.fromiter(map(hash, log.ids), np.int64, log.ids.size), return_inverse=True)
     requests = log.in_order[log.is_request[log.in_order]]
     earliest = np.full(hashes.size, requests.size)
     np.minimum.at(earliest, booking[requests], np.arange(requests.size))

@@ -439,5 +439,5 @@ class _LogRun:
             rejected_changes=sum(each.reason is not None for each in self._change_decisions),
             warnings=self._warnings(),
             change_decisions=self._change_decisions,
-            _answers=(self._log.column("booking", requests), refusals),
+            _answers=(self._log.ids[requests].tolist(), refusals),
         )

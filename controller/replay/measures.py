@@ -146,7 +146,8 @@ def _shared_capacity(
     resources: Mapping[str, Resource], requests: Mapping[str, list[ScoredRequest]]
 ) -> dict[str, _Sharing]:
     """Serve each chain's shows, and then see which of the empty units its refused requests would have filled."""
-    uppers = uppers_among(resources)
+    if not (uppers := uppers_among(resources)):
+        return {}
     shows, refused, capacity = {}, {}, {}
     for key in {*uppers, *uppers.values()}:
         capacity[key], counted = resources[key].definition.capacity, resources[key].sales.counted

@@ -65,12 +65,13 @@ def name(value: object) -> str:
 
 def are_plain_names(cells: Sequence[str]) -> bool:
     """Whether every cell of a file's column is a name just as it is written."""
-    joined = "\0" + "\0".join(cells) + "\0"
-    return (
-        "".join(cells).isprintable()
-        and not any(edge in joined for edge in ("\0\0", "\0 ", " \0", "\0'"))
-        and max(map(len, cells)) <= MAX_NAME
-    )
+    letters = "".join(cells)
+    if " " in letters or "'" in letters:
+        joined = "\0" + "\0".join(cells) + "\0"
+        if any(edge in joined for edge in ("\0 ", " \0", "\0'")):
+            return False
+    lengths = set(map(len, cells))
+    return letters.isprintable() and 0 not in lengths and max(lengths) <= MAX_NAME
 
 
 def resource_id(value: object) -> str:

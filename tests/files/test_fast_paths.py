@@ -13,7 +13,7 @@ from controller import InvalidInput
 from controller.files.formats import booking_log
 from controller.files.formats import inventory as inventory_file
 from controller.files.formats.inventory import Inventory, Sources
-from controller.files.parsing import delimited
+from controller.files.parsing import delimited, iso_times
 from controller.files.parsing.iso_times import iso_instants
 from controller.files.parsing.table import Reading
 from controller.inventory.model.units import to_instant
@@ -55,6 +55,25 @@ def test_a_column_of_times_reads_as_each_would_alone(moments, precision, offset,
 )
 def test_a_column_with_a_doubtful_time_is_left_to_the_row_reader(cell):
     assert iso_instants([cell] * 1024, UTC) is None
+
+
+@pytest.mark.parametrize("ending", ["Z", ""])
+def test_times_worked_out_from_their_digits_are_the_calendars(ending):
+    chance, real = random.Random(1), 0
+    for _ in range(1500):
+        year = chance.choice([1971, 2000, 2027, 2028, 2100, 2990])
+        month, day = chance.choice([0, 1, 2, 2, 2, 4, 12, 13]), chance.choice([0, 1, 28, 29, 30, 31, 32])
+        hour, minute, second = (chance.choice([0, 7, 19, most - 1, most - 1, most]) for most in (24, 60, 60))
+        cells = [f"{year}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}{ending}"]
+        cells.insert(chance.randrange(2), f"2027-06-15T12:00:00{ending}")
+        try:
+            expected = [to_instant(datetime.fromisoformat(cell)) for cell in cells]
+        except ValueError:
+            assert iso_times._from_digits(cells, UTC) is None, cells
+        else:
+            assert iso_times._from_digits(cells, UTC).tolist() == expected, cells
+            real += 1
+    assert 200 < real < 1300
 
 
 def _outcome(read):
@@ -197,6 +216,16 @@ def test_inventories_with_any_columns_read_alike_both_ways(tmp_path, monkeypatch
         assert by_columns == by_rows, seed
         usable += not isinstance(by_rows, str)
     assert 50 < usable < 200
+
+
+def test_a_column_of_more_values_than_a_byte_can_number_keeps_them_all():
+    rows = [
+        {"time": "2027-01-01", "event": "book", "booking": f"b{n}", "resource": "R", "price": n}
+        for n in range(3000)
+    ]
+    for source in (rows, write_csv("log.csv", rows)):
+        log = booking_log.Log(source, Reading())
+        assert [book.price for _, _, book in log.entries(log.in_order)] == [n * 10**6 for n in range(3000)]
 
 
 def test_tidy_files_are_read_by_columns(monkeypatch):

@@ -25,7 +25,7 @@ def test_a_replay_in_parts_decides_as_a_live_controller_does(
     ctl, clock, tmp_path, monkeypatch, hashes_collide
 ):
     if hashes_collide:
-        monkeypatch.setattr(booking_log, "hash", len, raising=False)
+        monkeypatch.setattr(log_parts, "hash", len, raising=False)
     resources = [row for name in "ABCD" for row in fixed([12, 5], resource=name)]
     ctl.load(resources)
     chance, rows, live = random.Random(3), [], {}

@@ -3,13 +3,13 @@
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache, partial
-from itertools import repeat
 from typing import Any, TypeAlias
 
 import numpy as np
 from msgspec.structs import replace
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from controller.files.parsing.coded_column import EMPTY, CodedColumn
 from controller.files.parsing.delimited import BLOCK_ROWS, Memo
 from controller.files.parsing.iso_times import iso_instants
 from controller.files.parsing.table import Cells, Layout, Reading, Source, Table
@@ -46,25 +46,9 @@ _CELLS_READ = {
 """Each event's further cells. An event that has any also reads the product, or else the resource."""
 _REQUESTS = frozenset(("book", "hold"))
 _PLAIN_EVENTS = frozenset(("book", "cancel", "no_show"))
-_BOOKS_NOTHING = ("book", None, None)
-"""The event, resource and product of a plain row that is at fault. No other rule spans a plain row's cells."""
-_DTYPES = (
-    dict.fromkeys(LAYOUT.columns, np.dtype(object))
-    | dict.fromkeys(("row", "time", "hash"), np.dtype(np.int64))
-    | {"is_request": np.dtype(bool)}
-)
-
-
-def _empty_column(count: int) -> NDArray[Any]:
-    """Return a column of None that takes no memory. It is recognised by not owning its data."""
-    return np.broadcast_to(np.array(None), count)
-
-
-def _concatenate(blocks: list[NDArray[Any]]) -> NDArray[Any]:
-    """Join a column's blocks. The first is an empty placeholder that only sets the dtype."""
-    if blocks[1:] and not any(block.flags.owndata for block in blocks[1:]):
-        return _empty_column(sum(map(len, blocks)))
-    return np.concatenate(blocks)
+_CODED = tuple(name for name in LAYOUT.columns if name not in ("time", "booking"))
+"""The columns whose cells repeat."""
+_DTYPES: dict[str, type] = {"row": np.int64, "time": np.int64, "booking": object}
 
 
 def _event(cell: object) -> str:
@@ -113,10 +97,6 @@ def _command(row: int, cells: Cells) -> LogCommand:
     return replace(change, nights=0) if cells["day_use"] else change
 
 
-def _unless_empty(check: Callable[[Any], object], cell: object) -> object:
-    return None if cell is None else check(cell)
-
-
 class Log:
     """A booking log, held as columns because a million command objects would fill the memory.
 
@@ -146,8 +126,10 @@ class Log:
         }
         self.is_plain = True
         """Whether the log has only bookings, cancellations and no-shows, with no use of `_RARE_COLUMNS`."""
+        self.columns = {name: CodedColumn() for name in _CODED}
         self._memos: dict[str, Memo[Any]] = {
-            name: table.memo(name, partial(_unless_empty, check)) for name, check in self._checks.items()
+            name: table.memo(name, partial(self._plain_code, name) if name in _CODED else check)
+            for name, check in self._checks.items()
         }
         self._checks["resource"] = lru_cache(None)(self._checks["resource"])
         self._blocks: dict[str, list[NDArray[Any]]] = {
@@ -157,22 +139,13 @@ class Log:
         table.read_in_blocks(self._add_block, self._add_row)
         self._flush_rows()
         del self._memos
-        self._columns = {name: _concatenate(self._blocks.pop(name)) for name in _DTYPES}
-        self.rows, self.times, self.is_request, self.id_hashes = (
-            self._columns.pop(name) for name in ("row", "time", "is_request", "hash")
-        )
-        self.ids = self._columns["booking"]
+        self.rows, self.times, self.ids = (np.concatenate(self._blocks.pop(name)) for name in _DTYPES)
+        self.is_request = self.columns["event"].mapped(_REQUESTS.__contains__, bool)
         self.in_order: Positions = np.argsort(self.times, kind="stable")
         """Every position, sorted by time. Rows with the same time keep the file's order."""
 
-    def column(self, name: str, positions: Positions) -> list[Any]:
-        column = self._columns[name]
-        cells: list[Any] = column[positions].tolist() if column.flags.owndata else [None] * len(positions)
-        return cells
-
-    def filled_columns(self) -> set[str]:
-        """Return the names of the columns that may hold values, leaving out `time`."""
-        return {name for name, column in self._columns.items() if column.flags.owndata}
+    def _cells(self, name: str, positions: Positions) -> list[Any]:
+        return self.ids.take(positions).tolist() if name == "booking" else self.columns[name].at(positions)
 
     def entries(self, positions: Positions) -> Iterator[tuple[int, Instant, LogCommand]]:
         """Yield the position, the time and the command of each of the given rows."""
@@ -182,12 +155,12 @@ class Log:
     def _commands(self, positions: Positions) -> list[LogCommand]:
         names = LAYOUT.columns[1:]
         rows = zip(
-            self.rows[positions].tolist(), *(self.column(name, positions) for name in names), strict=True
+            self.rows[positions].tolist(), *(self._cells(name, positions) for name in names), strict=True
         )
         return [_command(row, dict(zip(names, cells, strict=True))) for row, *cells in rows]
 
     def _plain_commands(self, positions: Positions) -> list[LogCommand]:
-        columns = [self.column(name, positions) for name in COLUMNS[1:]]
+        columns = [self._cells(name, positions) for name in COLUMNS[1:]]
         return [
             Book(booking, () if product else legs, fare_class, quantity or 1, price, product, segment)
             if event == "book"
@@ -197,46 +170,57 @@ class Log:
             )
         ]
 
+    def _plain_code(self, name: str, cell: object) -> int:
+        """Check a cell for the reader of blocks, which declines any event that is not plain."""
+        value = None if cell is None else self._checks[name](cell)
+        if name == "event" and value not in _PLAIN_EVENTS:
+            raise ValueError
+        return self.columns[name].code(value)
+
     def _add_block(self, rows: Sequence[int], columns: dict[str, Sequence[str]]) -> None:
-        """Read a block by columns. Raises ValueError, having kept nothing, if it must be read by rows."""
+        """Read a block by columns. Raises ValueError, having kept no row, if it must be read by rows."""
         for name in _RARE_COLUMNS:
             if any(columns.pop(name, ())):
                 raise ValueError
-        # Times and ids seldom repeat, so a memo would not help. They are checked a column at a time.
-        cells: dict[str, Any] = {}
-        if (times := iso_instants(columns["time"], self._zone)) is not None:
-            cells["time"] = times
-            del columns["time"]
-        if values.are_plain_names(columns["booking"]):
-            cells["booking"] = columns.pop("booking")
-        cells |= {name: self._memos[name].of_each(written) for name, written in columns.items()}
-        resources, products = (cells.get(name, repeat(None)) for name in ("resource", "product"))
-        if _BOOKS_NOTHING in zip(cells["event"], resources, products, strict=False):
-            raise ValueError
-        if not _PLAIN_EVENTS.issuperset(cells["event"]):
-            raise ValueError
-        self._flush_rows()
-        self._append_block({"row": np.arange(rows[0], rows[-1] + 1), **cells})
-
-    def _append_block(self, cells: dict[str, Any]) -> None:
-        """Store checked cells, given by column, as one more block of every column."""
-        count = len(cells["row"])
-        derived = {
-            "is_request": map(_REQUESTS.__contains__, cells["event"]),
-            "hash": map(hash, cells["booking"]),
+        codes = {
+            name: np.fromiter(map(self._memos[name].__getitem__, columns[name]), np.intp, len(rows))
+            for name in _CODED
+            if name in columns
         }
-        for name, dtype in _DTYPES.items():
-            given = cells.get(name, derived.get(name))
-            if given is not None and not isinstance(given, np.ndarray):
-                given = np.fromiter(given, dtype, count)
-            self._blocks[name].append(_empty_column(count) if given is None else given)
+        # No other rule spans a plain row's cells.
+        names_nothing = (codes.get("resource", EMPTY) == EMPTY) & (codes.get("product", EMPTY) == EMPTY)
+        if np.any(names_nothing & (codes["event"] == self.columns["event"].code("book"))):
+            raise ValueError
+        # Times and ids seldom repeat, so a memo would not help. They are checked a column at a time.
+        if (times := iso_instants(columns["time"], self._zone)) is None:
+            times = np.array(self._memos["time"].of_each(columns["time"]))
+        if not values.are_plain_names(ids := columns["booking"]):
+            ids = self._memos["booking"].of_each(ids)
+        self._flush_rows()
+        self._append_block(np.arange(rows[0], rows[-1] + 1), times, ids, codes)
+
+    def _append_block(
+        self, rows: ArrayLike, times: ArrayLike, ids: Sequence[str], codes: dict[str, NDArray[np.intp]]
+    ) -> None:
+        """Store checked cells as one more block of every column."""
+        count = len(ids)
+        self._blocks["row"].append(np.asarray(rows))
+        self._blocks["time"].append(np.asarray(times))
+        self._blocks["booking"].append(np.fromiter(ids, object, count))
+        empty = np.full(count, EMPTY, np.uint8)
+        for name, column in self.columns.items():
+            column.extend(codes.get(name, empty))
 
     def _flush_rows(self) -> None:
         """Store the rows that were read one at a time as a block."""
-        if self._pending_rows:
-            names = set[str]().union(*self._pending_rows)
-            self._append_block({name: [entry.get(name) for entry in self._pending_rows] for name in names})
-            self._pending_rows.clear()
+        if entries := self._pending_rows:
+            codes = {
+                name: np.array([self.columns[name].code(entry.get(name)) for entry in entries])
+                for name in set[str]().union(*entries).intersection(_CODED)
+            }
+            rows, times, ids = ([entry[name] for entry in entries] for name in ("row", "time", "booking"))
+            self._append_block(rows, times, ids, codes)
+            entries.clear()
 
     def _add_row(self, row: int, cells: Cells) -> None:
         """Read one row. Only the cells that its event uses are checked: a cancellation's price may be a

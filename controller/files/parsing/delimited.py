@@ -1,6 +1,7 @@
 """A delimited file's rows in blocks, as records or as columns."""
 
 import csv
+import io
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -14,6 +15,7 @@ T = TypeVar("T")
 OVERFLOW = ""
 """A record has this key if its row has more cells than the header. The value is the delimiter."""
 BLOCK_ROWS = 1024
+_USUAL_LINE_LENGTH = 40
 _MAX_MEMO_SIZE = 2**18
 
 
@@ -46,19 +48,18 @@ class Delimited:
     error: Callable[[int, None, str], Exception]
 
     def blocks(self) -> Iterator["Block"]:
-        """Yield the rows below the header, up to BLOCK_ROWS at a time."""
+        """Yield the rows below the header, about BLOCK_ROWS at a time."""
         lines = text.lines(self.content, self.encoding)
-        first, size, quoted = 1, self.header_row, False
-        while taken := list(islice(lines, size)):
-            block = Block(self, first, lines=taken)
-            # A quoted cell may span lines and blocks, so csv.reader parses everything from the first quote on.
-            if quoted := '"' in block.text:
-                break
+        first, taken = 1, "".join(islice(lines, self.header_row))
+        # A quoted cell may span lines and blocks, so csv.reader parses everything from the first quote on.
+        while taken and '"' not in taken:
+            block = Block(self, first, unquoted=taken)
             if first > self.header_row:
                 yield block
-            first, size = first + len(taken), BLOCK_ROWS
-        reader = self.reader(chain(taken, lines))
-        while quoted:
+            first, taken = block.numbers.stop, lines.read(BLOCK_ROWS * _USUAL_LINE_LENGTH) + lines.readline()
+        reader = self.reader(chain(io.StringIO(taken, newline=""), lines))
+        size = BLOCK_ROWS if first > self.header_row else self.header_row
+        while True:
             rows: list[list[str]] = []
             try:
                 rows.extend(islice(reader, size))
@@ -83,18 +84,21 @@ class Block:
     """Consecutive rows of a file, held either as parsed cells or as lines that contain no quote."""
 
     def __init__(
-        self, file: Delimited, first: int, *, lines: Sequence[str] = (), rows: Sequence[list[str]] = ()
+        self, file: Delimited, first: int, *, unquoted: str = "", rows: Sequence[list[str]] = ()
     ) -> None:
-        self._file, self._lines, self._rows = file, lines, rows
-        self.text = "".join(lines)
-        self.numbers = range(first, first + len(lines or rows))
+        self._file, self._rows = file, rows
+        newlines = io.IncrementalNewlineDecoder(None, translate=True)
+        self._text = newlines.decode(unquoted, final=True).removesuffix("\n")
+        self.numbers = range(first, first + (len(rows) or self._text.count("\n") + 1))
 
     def records(self) -> Iterator[tuple[int, dict[str, Any]]]:
         """Yield the number and the cells by column of each row that is not blank. An empty cell is None."""
         file, row = self._file, self.numbers.start - 1
         positions, width = file.positions.items(), file.width
         try:
-            for row, cells in zip(self.numbers, self._rows or file.reader(self._lines), strict=True):
+            for row, cells in zip(
+                self.numbers, self._rows or file.reader(self._text.split("\n")), strict=True
+            ):
                 if not "".join(cells).strip():
                     continue
                 if len(cells) < width:
@@ -119,10 +123,9 @@ class Block:
 
     def _split_lines(self) -> Sequence[Sequence[str]]:
         """Split lines that contain no quote into columns, in a third of the time that csv.reader takes."""
-        delimiter, count = self._file.delimiter, len(self._lines)
-        plain = self.text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\n")
+        delimiter, count = self._file.delimiter, len(self.numbers)
         # Each line ending becomes a cell. The rows are of equal length only if those cells form one column.
-        cells = plain.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)
+        cells = self._text.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)
         step, rest = divmod(len(cells) + 1, count)
         if rest or cells[step - 1 :: step].count("\n") != count - 1:
             raise ValueError

@@ -85,6 +85,8 @@ def find_encoding(name: str, content: bytes, code_page: str | None = None) -> st
         candidates = (
             ["utf-8-sig"] if content.startswith(codecs.BOM_UTF8) else ["utf-8", code_page or "cp1252"]
         )
+    if candidates[0] == "utf-8" and content.isascii():
+        return "utf-8"
     for encoding in candidates:
         try:
             content.decode(encoding)
