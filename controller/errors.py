@@ -25,7 +25,7 @@ def _without_init(kind: type[BookctlError], args: tuple[object, ...]) -> Bookctl
 
 
 class InvalidInput(BookctlError):
-    """The request, file or setting cannot be used. Nothing was changed."""
+    """The request, file or setting cannot be used. Nothing was changed, unless `reason` is `partly_loaded`."""
 
     reason = "invalid_input"
 

@@ -13,7 +13,7 @@ from controller.schemas import requests, responses
 from controller.schemas.fields import parse
 from controller.schemas.requests.selections import TargetRequest, WithdrawalRequest
 from controller.schemas.responses.inventory import Removal, Reopening, Withdrawal
-from controller.service.catalogue import inventory_changes, lookups, withdrawals
+from controller.service.catalogue import inventory_changes, loading, lookups, withdrawals
 from controller.service.operations import reoptimization
 
 
@@ -27,6 +27,7 @@ class InventoryMethods(MethodGroup):
         segments: Source | None = None,
         past_demands: Source | None = None,
         cancel_rates: Source | None = None,
+        in_parts: bool = False,
     ) -> responses.LoadResult:
         """Create or update resources and compute their limits, as `bookctl load` does.
 
@@ -40,12 +41,15 @@ class InventoryMethods(MethodGroup):
             segments: Customers who choose between classes, for the method `choice`.
             past_demands: The demand of past departures, for the method `empirical`.
             cancel_rates: Cancel rates by days before departure.
+            in_parts: Check everything, then commit a series or network at a time, so that bookings go on
+                during a large load. If it stops part-way, calling it again finishes it.
 
         Returns:
             The numbers of resources created, updated and unchanged, and any warnings.
 
         Raises:
             InvalidInput: A table cannot be used. The message names the row and column, and nothing is loaded.
+            BookctlError: With the reason `partly_loaded`, a load in parts stopped, and the earlier parts stay.
 
         Example:
             >>> result = ctl.load([{"resource": "XY100:2035-03-01", "capacity": 24}])
@@ -53,7 +57,8 @@ class InventoryMethods(MethodGroup):
             (0, 1)
         """
         sources = Sources(inventory, curves, segments, past_demands, cancel_rates, products)
-        return inventory_changes.load(self._service, Inventory(sources, self._service.settings.reading))
+        tables = Inventory(sources, self._service.settings.reading)
+        return loading.load(self._service, tables, in_parts=in_parts)
 
     def update(self, resource: str, **fields: Any) -> responses.ResourceDocument:
         """Create or update one resource, and compute its limits.

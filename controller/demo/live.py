@@ -16,7 +16,7 @@ from controller.inventory.model.booking import Book
 from controller.inventory.model.dated_ids import dated_id
 from controller.inventory.model.definition import ResourceChange
 from controller.inventory.model.units import DAY, to_instant
-from controller.service.catalogue import inventory_changes
+from controller.service.catalogue import inventory_changes, loading
 from controller.service.core import Service
 from controller.service.operations import reoptimization
 from controller.settings import Settings
@@ -77,7 +77,7 @@ def build(url: str, seed: int) -> list[str]:
     sales.sort(key=lambda sale: sale[0])
 
     with closing(Service(Settings.model_construct(database_url=url), lambda: now)) as service:
-        inventory_changes.load(service, Inventory(Sources(rows + legs, curves, products=products), Reading()))
+        loading.load(service, Inventory(Sources(rows + legs, curves, products=products), Reading()))
         past = (sale for sale in sales if sale[0] < real_now)
         for turn, (_, together) in enumerate(groupby(past, key=lambda sale: sale[0] // (DAY // 4))):
             times, commands = zip(*together, strict=True)

@@ -17,7 +17,7 @@ from controller.files.formats.inventory import Inventory, Sources
 from controller.files.parsing.table import Reading
 from controller.inventory.model.units import MONEY_SCALE, to_number
 from controller.replay.measures import Season, rom
-from controller.service.catalogue import inventory_changes
+from controller.service.catalogue import loading
 from controller.service.core import Service
 from controller.service.operations import journal
 from controller.settings import Settings
@@ -82,7 +82,7 @@ def _sell_out(
         departs_at = datetime.now(UTC) + on_sale
         resources = flights.resource_ids(departs_at)
         tables = flights.tables(departs_at, on_sale / timedelta(days=1), resources)
-        inventory_changes.load(service, Inventory(Sources(*tables), Reading()))
+        loading.load(service, Inventory(Sources(*tables), Reading()))
         score = _sell(daemon, resources, narrate, seconds, seed)
         checked = journal.verify(service)
     if not checked["ok"]:

@@ -2,7 +2,7 @@
 
 import getpass
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from copy import copy
 from typing import Any, TypeAlias, TypeVar, cast
 
@@ -16,6 +16,7 @@ from controller.inventory.model.units import Instant
 from controller.settings import Settings
 from controller.store.db import schema
 from controller.store.db.database import Database
+from controller.store.part_writing import PartWriter, write_parts
 from controller.store.queries.leases import Lease
 from controller.store.steady_clock import SteadyClock, latest_time
 from controller.store.steady_clock import system_clock as system_clock
@@ -125,4 +126,16 @@ class Service:
             earlier=earlier,
             also=also,
             before_commit=before_commit,
+        )
+
+    def write_parts(self, resource_ids: Collection[str], work: Callable[[PartWriter], T]) -> T:
+        """Commit in one transaction the parts that `work` writes. See `part_writing.write_parts`."""
+        return write_parts(
+            self.database,
+            resource_ids,
+            work,
+            self.clock,
+            self.schedule,
+            lease=self._lease,
+            author=self.author,
         )

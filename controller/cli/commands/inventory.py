@@ -17,7 +17,7 @@ from controller.cli.invocation import (
     ToDate,
     command,
 )
-from controller.cli.terminal import progress_bar, say, table, warn
+from controller.cli.terminal import complain, progress_bar, say, table, warn
 from controller.errors import InvalidInput
 from controller.wording import count_of
 
@@ -37,13 +37,32 @@ def _show(run: Invocation, document: "ResourceDocument") -> None:
 
 
 @command(app, takes=further_inputs, signed=True)
-def load(run: Invocation, inventory: InventoryFile, method: Method = None) -> None:
-    """Create or update resources from a file, all or nothing, and compute their limits."""
-    from controller.service.catalogue import inventory_changes
+def load(
+    run: Invocation,
+    inventory: InventoryFile,
+    method: Method = None,
+    in_parts: Annotated[
+        bool,
+        typer.Option(
+            "--in-parts",
+            help="Check the whole file, then commit a series or network at a time, so that bookings go on."
+            " If it stops part-way, run it again to finish it.",
+        ),
+    ] = False,
+) -> None:
+    """Create or update resources from a file, and compute their limits. A file with a bad row changes nothing."""
+    from controller.service.catalogue import loading
 
-    with progress_bar("Loading"):
+    with progress_bar("Reading"):
         tables = run.inventory(inventory)
-        result = inventory_changes.load(run.service, tables, {"method": method} if method else {})
+    service, forced = run.service, {"method": method} if method else {}
+    try:
+        with progress_bar("Loading") as progress:
+            result = loading.load(service, tables, forced, in_parts=in_parts, progress=progress)
+    except KeyboardInterrupt as interruption:
+        for note in getattr(interruption, "__notes__", ()):
+            complain("stopped", note)
+        raise
     warn(result["warnings"])
     run.emit(
         result,

@@ -1,13 +1,14 @@
 """The inventory file, a row per resource and class, with the files that go with it."""
 
+import pickle
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from functools import partial
 from itertools import repeat
-from typing import Any
+from typing import Any, TypeAlias
 
 from controller.errors import InvalidField, InvalidInput, InvalidProduct, suggestion
 from controller.files.formats.curves import read_curves
@@ -101,6 +102,31 @@ def _check_fields_separately(*models: type[Request]) -> bool:
     return not any(each.model_validators or each.field_validators for each in decorators)
 
 
+_Classes: TypeAlias = dict[str, tuple[int, Cells]]
+"""One resource's classes by name, each with its row and its fields."""
+
+
+class _PackedClasses:
+    """Every resource's classes. All but those of the latest resource are kept as bytes, in an eighth of the memory."""
+
+    def __init__(self) -> None:
+        self._packed: dict[str, bytes] = {}
+        self._latest = ""
+        self._unpacked: _Classes = {}
+
+    def of(self, resource: str) -> _Classes:
+        if resource == self._latest:
+            return self._unpacked
+        return pickle.loads(self._packed[resource]) if resource in self._packed else {}
+
+    def to_change(self, resource: str) -> _Classes:
+        """Return a resource's classes, which may be changed until another's are asked for in this way."""
+        if resource != self._latest:
+            self._packed[self._latest] = pickle.dumps(self._unpacked, pickle.HIGHEST_PROTOCOL)
+            self._latest, self._unpacked = resource, self.of(resource)
+        return self._unpacked
+
+
 class Inventory:
     """An inventory file and its side files, read and checked.
 
@@ -110,39 +136,49 @@ class Inventory:
     def __init__(self, sources: Sources, reading: Reading) -> None:
         self._table = Table(sources.inventory, LAYOUT, reading)
         self._zone = reading.zone
-        self._rows: dict[tuple[str, str | None], int] = {}
-        self._settings: dict[str, dict[str, Any]] = {}
-        self._classes: dict[str, dict[str, dict[str, Any]]] = {}
+        self._first_rows: dict[str, int] = {}
+        self.settings: dict[str, dict[str, Any]] = {}
+        """What is given for each resource besides its classes, in the order of the file."""
+        self._classes = _PackedClasses()
         self._memos = {
             column: self._table.memo(column, partial(self._checked_cell, column)) for column in LAYOUT.columns
         }
         with collector_paused():
             self._table.read_in_blocks(self._add_block, self._add_row)
         del self._memos
-        if not self._settings:
+        if not self.settings:
             raise InvalidInput(f"{self._table.name}: has no resources")
         self.curves, curve_warnings = read_curves(sources.curves, reading)
         self.warnings = self._table.warnings + curve_warnings
         self._products = None if sources.products is None else Products(sources.products, reading)
         self.warnings += self._products.table.warnings if self._products else []
-        for change in self._products.changes if self._products else ():
-            for leg in filter(self._settings.__contains__, change.product.resources):
-                self._settings[leg]["has_products"] = True
+        self.products = self._products.changes if self._products else []
+        for change in self.products:
+            for leg in filter(self.settings.__contains__, change.product.resources):
+                self.settings[leg]["has_products"] = True
 
-        series = {key: own.get("series") or series_of(key) for key, own in self._settings.items()}
+        series = {key: own.get("series") or series_of(key) for key, own in self.settings.items()}
         self._side_tables: dict[str, SideTable] = {}
         for kind in ("segments", "past_demands", "cancel_rates"):
             if (source := getattr(sources, kind)) is not None:
                 side = self._side_tables[kind] = SideTable(kind, source, series, reading)
                 self.warnings += side.warnings
                 for resource, value in side.by_resource.items():
-                    self._settings[resource][kind] = value
+                    self.settings[resource][kind] = value
 
     def commands(self, now: Instant, forced: Mapping[str, object] = {}) -> list[CatalogueCommand]:
         """Return the commands that define the curves, then the resources, then the products.
 
         `forced` cells replace the file's in every row.
         """
+        commands: list[CatalogueCommand] = [SetCurve(name, curve) for name, curve in self.curves.items()]
+        commands += self.definitions(self.settings, now, forced)
+        return commands + ([SetProducts(tuple(self.products), now)] if self.products else [])
+
+    def definitions(
+        self, ids: Iterable[str], now: Instant, forced: Mapping[str, object] = {}
+    ) -> list[Define]:
+        """Return the commands that define some of the resources."""
         of_classes = {column: cell for column, cell in forced.items() if column in _FOR_EVERY_CLASS}
         of_resources = {
             column: cell
@@ -151,19 +187,18 @@ class Inventory:
         }
         settings = parse(ResourceRequest, of_resources).given(self._zone)
         fields = parse(ClassSettings, {"class": "any", **of_classes}).given(self._zone, "name")
-        commands: list[CatalogueCommand] = [SetCurve(name, curve) for name, curve in self.curves.items()]
-        for key, own in self._settings.items():
-            classes = self._classes.get(key)
-            if classes and fields:
-                classes = {name: given | fields for name, given in classes.items()}
-            commands.append(Define(ResourceChange(key, own | settings, classes), now))
-        return commands + ([SetProducts(tuple(self._products.changes), now)] if self._products else [])
+        commands = []
+        for key in ids:
+            classes = {sys.intern(name): given | fields for name, (_, given) in self._classes.of(key).items()}
+            commands.append(Define(ResourceChange(key, self.settings[key] | settings, classes or None), now))
+        return commands
 
     def error(self, resource: str, fare_class: str | None, column: str, problem: str) -> InvalidInput:
         """Make an error that names the file and row from which a resource's field came."""
         if (side := self._side_tables.get(column)) and resource in side.by_resource:
             return side.error(resource, problem)
-        row = self._rows.get((resource, fare_class), self._rows[resource, None])
+        classes = self._classes.of(resource)
+        row = classes[fare_class][0] if fare_class in classes else self._first_rows[resource]
         return self._table.error(row, column, problem)
 
     @contextmanager
@@ -172,7 +207,7 @@ class Inventory:
         try:
             yield
         except InvalidField as fault:
-            if fault.resource not in self._settings:
+            if fault.resource not in self.settings:
                 raise
             raise self.error(fault.resource, fault.fare_class, fault.field, fault.problem) from None
         except InvalidProduct as fault:
@@ -234,8 +269,8 @@ class Inventory:
 
     def _add_settings(self, row: int, resource: str, settings: Cells) -> None:
         """Merge a row's settings into its resource's. A row may leave one empty, but may not contradict it."""
-        self._rows.setdefault((resource, None), row)
-        known = self._settings.setdefault(resource, {})
+        self._first_rows.setdefault(resource, row)
+        known = self.settings.setdefault(resource, {})
         for column, value in settings.items():
             if known.get(column) is None:
                 known[column] = value
@@ -243,11 +278,10 @@ class Inventory:
                 raise self._table.error(row, column, f"differs from an earlier row of {resource!r}")
 
     def _add_class(self, row: int, resource: str, name: str, fields: Cells) -> None:
-        classes = self._classes.setdefault(resource, {})
+        classes = self._classes.to_change(resource)
         if name in classes:
-            first = self._rows[resource, name]
+            first = classes[name][0]
             raise self._table.error(row, "class", f"{name!r} of {resource!r} is also in row {first}")
         if len(classes) == values.MAX_CLASSES:
             raise self._table.error(row, "class", f"a resource has at most {values.MAX_CLASSES} classes")
-        self._rows[resource, name] = row
-        classes[name] = fields
+        classes[name] = row, fields

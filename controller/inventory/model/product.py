@@ -30,3 +30,5 @@ class ProductChange(Struct, frozen=True):
     mean: float | None
     sd: float | None
     as_of: int | None
+    position: int | None = None
+    """Its position if it is new, where a load sets products out of their order. None puts it last."""

@@ -103,7 +103,8 @@ def set_products(ledger: Ledger, command: SetProducts, now: Instant) -> tuple[in
             product = replace(
                 product, forecast=dated(kept, change.mean, change.sd, change.as_of, command.given_at)
             )
-        product = replace(product, position=old.position if old else next(positions))
+        position = old.position if old else change.position
+        product = replace(product, position=next(positions) if position is None else position)
         if product != old:
             happened.append(events.ProductSet(now, product))
             touched.update({*product.resources, *(old.resources if old else ())})

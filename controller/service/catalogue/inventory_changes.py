@@ -1,17 +1,14 @@
-"""Loading inventory and overriding it. A change and the limits that follow from it commit together."""
+"""Changing inventory and overriding it. A change and the limits that follow from it commit together."""
 
 import logging
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from msgspec.structs import replace
 
 from controller.errors import InvalidInput
-from controller.files.formats.inventory import Inventory
 from controller.forecast.booking_curves import Curve
-from controller.garbage_collection import collector_paused
 from controller.inventory.commands import (
     CatalogueCommand,
     Define,
@@ -20,6 +17,7 @@ from controller.inventory.commands import (
     SetOverride,
     SetProducts,
 )
+from controller.inventory.ledger import Ledger
 from controller.inventory.model.dated_ids import series_of
 from controller.inventory.model.definition import ResourceChange
 from controller.inventory.model.product import ProductChange
@@ -32,7 +30,6 @@ from controller.schemas.fields import checked
 from controller.schemas.requests import OverrideRequest
 from controller.schemas.responses import (
     CurveDocument,
-    LoadResult,
     OverrideResult,
     ProductDocument,
     ResourceDocument,
@@ -69,9 +66,7 @@ def change(
     The commands are first previewed and solved on a snapshot, so that no lock is held while solving. A dry
     run stops there. Otherwise the commands and their limits are committed in one transaction.
     """
-    with service.database.snapshot() as connection:
-        ledger = load_ledger(connection, commands, service.clock(), lock=False)
-        networks.extend(connection, ledger)
+    ledger = read_ledger(service, commands)
     now = service.clock()
     overriding = isinstance(commands[0], SetOverride | LiftOverride)
     before = [replace(r, sales=r.sales.copy()) for r in ledger.resources.values()] if overriding else []
@@ -89,19 +84,30 @@ def change(
         revenues = comparison.revenues() if comparison else None
         return _ChangeResult(answers, ledger.resources, effects, names, now, revenues)
 
-    del ledger  # The write reads its own copy, and a large load should not hold both in memory.
+    del ledger  # The write reads its own copy, and a large change should not hold both in memory.
     written = service.write([*commands, *planned], all_or_nothing=True)
-    if any(
-        "stale" in (each if isinstance(each, list) else [each]) for each in written.answers[len(commands) :]
-    ):
-        # Another writer changed some resources after the preview, so their new limits were not published.
-        resources = written.ledger.resources.values()
-        reoptimization.reoptimize(
-            service, [r.id for r in resources if r.due_at is not None and r.due_at <= written.now]
-        )
+    if any_stale(written.answers[len(commands) :]):
+        reoptimization.reoptimize(service, due_in(written.ledger, written.now))
     return _ChangeResult(
         written.answers[: len(commands)], written.ledger.resources, effects, names, written.now
     )
+
+
+def read_ledger(service: Service, commands: Sequence[CatalogueCommand | on_the_books.Fact]) -> Ledger:
+    """Read, without locks, everything that previewing the commands needs."""
+    with service.database.snapshot() as connection:
+        ledger = load_ledger(connection, commands, service.clock(), lock=False)
+        networks.extend(connection, ledger)
+    return ledger
+
+
+def any_stale(answers: Sequence[Any]) -> bool:
+    """Whether some new limits were not published, because another writer changed their resource after the preview."""
+    return any("stale" in (each if isinstance(each, list) else [each]) for each in answers)
+
+
+def due_in(ledger: Ledger, now: Instant) -> list[str]:
+    return [each.id for each in ledger.resources.values() if each.due_at is not None and each.due_at <= now]
 
 
 def _override_result(changed: _ChangeResult) -> OverrideResult:
@@ -114,12 +120,10 @@ def _override_result(changed: _ChangeResult) -> OverrideResult:
     }
 
 
-def _warnings(changed: _ChangeResult, resource_id: str) -> list[str]:
-    resource, now = changed.resources[resource_id], changed.now
+def warnings_after(resource: Resource, classes_before: Sequence[str], now: Instant) -> list[str]:
+    """What to tell the user who has just defined a resource."""
     warnings = views.resource_warnings(resource) + input_warnings(resource.definition)
-    if removed := [
-        n for n in changed.classes_before.get(resource_id, ()) if n not in resource.definition.names
-    ]:
+    if removed := [name for name in classes_before if name not in resource.definition.names]:
         warnings.append(f"the classes left out were removed: {', '.join(removed)}")
     if resource.definition.withdrawn is not None:
         warnings.append("withdrawn, so it is not on sale until it is reopened")
@@ -128,26 +132,6 @@ def _warnings(changed: _ChangeResult, resource_id: str) -> list[str]:
     elif resource.overridden("freeze", now):
         warnings.append("frozen, so its limits do not follow changes")
     return warnings
-
-
-@collector_paused()
-def load(service: Service, inventory: Inventory, forced: Mapping[str, object] = {}) -> LoadResult:
-    """Create or update everything in the inventory, all or nothing. `forced` settings replace the files' own."""
-    commands = inventory.commands(service.clock(), forced)
-    with inventory.naming_rows():
-        changed = change(service, [*commands, *on_the_books.bookings_for_new_resources(service, commands)])
-    answers = changed.answers[: len(commands)]
-    counts = Counter(answers)
-    ids = [command.change.id for command in commands if isinstance(command, Define)]
-    warnings = views.summarise_warnings((key, _warnings(changed, key)) for key in ids)
-    return {
-        "created": counts["created"],
-        "updated": counts["updated"],
-        "unchanged": counts["unchanged"],
-        "curves": len(inventory.curves),
-        "products": answers[-1] if isinstance(commands[-1], SetProducts) else 0,
-        "warnings": inventory.warnings + warnings,
-    }
 
 
 def define(service: Service, revision: ResourceChange) -> tuple[ResourceDocument, bool]:
@@ -159,7 +143,7 @@ def define(service: Service, revision: ResourceChange) -> tuple[ResourceDocument
         changed.resources[revision.id] = lookups.find_resource(service, revision.id)
     resource = changed.resources[revision.id]
     document = views.resource_document(resource, changed.now)
-    document["warnings"] = _warnings(changed, revision.id)
+    document["warnings"] = warnings_after(resource, changed.classes_before.get(revision.id, ()), changed.now)
     log.info("resource %r %s", revision.id, changed.answers[0])
     for warning in views.resource_warnings(resource):
         log.warning("resource %r: %s", revision.id, warning)

@@ -102,6 +102,10 @@ def resource_values(resource: Resource) -> Values:
     }
 
 
+def definition_from(row: Row) -> Definition:
+    return _definition(row.definition)
+
+
 def resource_from(row: Row) -> Resource:
     """Decode a row of RESOURCE_COLUMNS."""
     return _resource(_definition(row[0]), None if row[1] is None else _solution(row[1]), row[2:])

@@ -11,6 +11,7 @@ from controller.forecast.booking_curves import Curve
 from controller.inventory.commands import Cancellation, ChangeAnswer
 from controller.inventory.model.booking import Booking
 from controller.inventory.model.dated_ids import like_patterns
+from controller.inventory.model.definition import Definition
 from controller.inventory.model.override import OverrideRecord, Selection
 from controller.inventory.model.product import Product
 from controller.inventory.model.resource import Resource, base_id, link_bases
@@ -102,6 +103,14 @@ def bookings(connection: Connection, ids: Iterable[str]) -> dict[str, Booking]:
 def existing_ids(connection: Connection, ids: Iterable[str]) -> set[str]:
     """Return those of the ids that are resources."""
     return {row[0] for row in bulk.select(connection, t.resources, ("id",), ids)}
+
+
+def dependent_definitions(connection: Connection, ids: Iterable[str]) -> Iterator[Definition]:
+    """Yield the definitions, among these resources', that may make a sale or a solve read other resources."""
+    text, fields = t.resources.c.definition, ("upgrade_to", "priced_from", "learned")
+    has_any = or_(*(text.contains(f'"{field}":', autoescape=True) for field in fields))
+    statement = select(text).where(t.resources.c.id.in_(_KEYS), has_any)
+    return map(rows.definition_from, by_keys(connection, statement, ids))
 
 
 def cancellations(

@@ -1,6 +1,6 @@
 """Finding a resource's network in the database. Links join each product's first leg to its others."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 from sqlalchemy import Connection, bindparam, select
@@ -41,6 +41,12 @@ def extend(connection: Connection, ledger: Ledger) -> None:
         row.id: rows.product_from(row)
         for row in inventory.by_keys(connection, _PRODUCTS_FROM, legs | margins)
     }
+
+
+def live_links(connection: Connection, ids: Iterable[str]) -> Iterator[tuple[str, str]]:
+    """Yield each link from one of these resources to one that has yet to depart."""
+    statement = _LIVE_NEIGHBOURS.add_columns(t.links.c.resource)
+    return ((row.resource, row.neighbour) for row in inventory.by_keys(connection, statement, ids))
 
 
 def products_near(connection: Connection, ids: Collection[str]) -> dict[str, Product]:
