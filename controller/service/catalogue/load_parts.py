@@ -118,15 +118,18 @@ def _leaders(ties: Iterable[Sequence[str]]) -> dict[str, str]:
 
 
 def _groups_by_series(
-    ids: Sequence[str], leaders: Mapping[str, str], inventory: Inventory
+    ids: Iterable[str], leaders: Mapping[str, str], inventory: Inventory
 ) -> Iterable[Mapping[str, int]]:
-    """Return, for each series, the sizes of the groups whose first resource is in it, by their leaders."""
-    sizes = Counter(leaders.get(key, key) for key in ids)
-    by_series: dict[str | None, dict[str, int]] = defaultdict(dict)
+    """Return each series' groups, as their sizes by their leaders. A group of several series goes with one of them."""
+    sizes, series = Counter[str](), dict[str, str]()
     for key in ids:
-        if size := sizes.pop(leaders.get(key, key), 0):
-            series = inventory.settings.get(key, {}).get("series") or series_of(key)
-            by_series[series][leaders.get(key, key)] = size
+        leader = leaders.get(key, key)
+        own = inventory.settings.get(key, {}).get("series") or series_of(key) or ""
+        sizes[leader] += 1
+        series[leader] = max(own, series.get(leader, ""))
+    by_series = defaultdict[str, dict[str, int]](dict)
+    for leader, size in sizes.items():
+        by_series[series[leader]][leader] = size
     return by_series.values()
 
 

@@ -98,13 +98,13 @@ def test_a_series_is_cut_only_if_it_is_too_large_and_a_network_never(ctl, monkey
 
 
 @both_forms
-def test_a_last_row_that_is_bad_only_against_the_sales_changes_nothing(stored, database_url, in_parts):
-    stored.load(flights())
-    stored.book("b", "F", "2")
-    before = estate.contents(database_url)
+def test_a_last_row_that_is_bad_only_against_the_sales_changes_nothing(ctl, sqlite_url, in_parts):
+    ctl.load(flights())
+    ctl.book("b", "F", "2")
+    before = estate.contents(sqlite_url)
     with pytest.raises(InvalidInput, match=r"^inventory, row 11, class: class '2' has 1 sold .*override$"):
-        stored.load(flights(capacity=30)[:-1], curves=estate.curves(0.5), in_parts=in_parts)
-    assert estate.contents(database_url) == before
+        ctl.load(flights(capacity=30)[:-1], curves=estate.curves(0.5), in_parts=in_parts)
+    assert estate.contents(sqlite_url) == before
 
 
 @both_forms
