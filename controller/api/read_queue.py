@@ -5,46 +5,39 @@ sent. A read that arrives later waits for the next snapshot, however soon after 
 """
 
 import asyncio
-from typing import cast
 
+from fastapi import Response
 from starlette.concurrency import run_in_threadpool
 
-from controller.inventory.model.booking import Book
-from controller.schemas import values
-from controller.schemas.fields import checked
-from controller.schemas.responses import Quote, ResourceDocument
 from controller.service.core import Service
 from controller.service.sales import shared_reads
+from controller.service.sales.answer_cache import AnswerCache
 from controller.service.sales.booking_queue import wait_for_arrivals
-from controller.service.sales.shared_reads import Read, ReadAnswer
+from controller.service.sales.shared_reads import Read
 
 _MOST_WAIT_SECONDS = 0.1
 """A snapshot that takes longer, as on a connection that has gone silent, no longer holds back the next."""
 
-_Waiting = tuple[Read, asyncio.Future[ReadAnswer | None]]
+_Waiting = tuple[Read, asyncio.Future[bytes | None]]
 
 
 class ReadQueue:
     """Takes reads on one event loop, and answers them in threads. The guard limits how many there are."""
 
     def __init__(self, service: Service) -> None:
-        self._service = service
+        self._service, self._kept = service, AnswerCache()
         self._waiting: list[_Waiting] = []
         self._serving: asyncio.Task[None] | None = None
         self._under_way: set[asyncio.Task[None]] = set()
         """The event loop does not itself keep a task alive."""
 
-    async def quote(self, request: Book) -> Quote:
-        return cast(Quote, await self._answer(request))
+    async def response(self, read: Read) -> Response:
+        return Response(await self._answer(read), media_type="application/json")
 
-    async def resource(self, resource_id: str) -> ResourceDocument:
-        checked("resource", values.name, resource_id)
-        return cast(ResourceDocument, await self._answer(resource_id))
-
-    async def _answer(self, read: Read) -> ReadAnswer:
+    async def _answer(self, read: Read) -> bytes:
         if shared_reads.can_share(read):
             loop = asyncio.get_running_loop()
-            shared: asyncio.Future[ReadAnswer | None] = loop.create_future()
+            shared: asyncio.Future[bytes | None] = loop.create_future()
             self._waiting.append((read, shared))
             if self._serving is None or self._serving.done():
                 self._serving = loop.create_task(self._serve())
@@ -64,7 +57,7 @@ class ReadQueue:
     async def _answer_together(self, batch: list[_Waiting]) -> None:
         reads = [read for read, _ in batch]
         try:
-            answers = await run_in_threadpool(shared_reads.answer_together, self._service, reads)
+            answers = await run_in_threadpool(shared_reads.answer_together, self._service, reads, self._kept)
         except Exception as error:
             for _, waiting in batch:
                 if not waiting.done():

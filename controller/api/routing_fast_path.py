@@ -1,8 +1,8 @@
 """A shortcut that takes a valid booking, quote or other simple request straight to its route's function.
 
 FastAPI's routing and dependency solving cost more than a quote does. The shortcut has no rules of its own: it uses
-the route's path, annotations, function and response model, and the application's error handlers. It leaves to
-FastAPI any request that is not valid, and any route that needs more than one body or a few plain parameters.
+the route's path, annotations and function, and the application's error handlers. It leaves to FastAPI any request
+that is not valid, and any route that needs more than one body or a few plain parameters, or returns no Response.
 """
 
 import inspect
@@ -14,7 +14,6 @@ from typing import Annotated, Any, NotRequired, get_args, get_origin
 from urllib.parse import parse_qsl
 
 from fastapi import APIRouter, FastAPI, Request, Response, params
-from fastapi.datastructures import DefaultPlaceholder
 from fastapi.routing import APIRoute
 from msgspec import json
 from pydantic import BaseModel, TypeAdapter
@@ -27,7 +26,7 @@ _PLAIN_TYPES = (str, int, str | None, int | None, _REPEATABLE)
 
 
 class _BodyShortcut:
-    """For a POST whose function takes one request model, and makes its own Response."""
+    """For a POST whose function takes one request model."""
 
     def __init__(self, body: inspect.Parameter) -> None:
         self._name, self._model = body.name, body.annotation
@@ -38,42 +37,25 @@ class _BodyShortcut:
             return False
         (body,) = signature.parameters.values()
         is_model = inspect.isclass(body.annotation) and issubclass(body.annotation, BaseModel)
-        return is_model and body.default is body.empty and signature.return_annotation is Response
+        return is_model and body.default is body.empty
 
     def arguments(self, scope: Scope, body: bytes, in_path: dict[str, Any]) -> dict[str, Any]:
         if Headers(scope=scope).get("content-type", "").partition(";")[0] != "application/json":
             raise ValueError("the body is not plain JSON")
         return {self._name: self._model.model_validate(json.decode(body))}
 
-    def response(self, result: Response) -> Response:
-        return result
-
 
 class _QueryShortcut:
-    """For a GET whose function takes texts and whole numbers from the URL, and returns a document."""
+    """For a GET whose function takes texts and whole numbers from the URL."""
 
-    def __init__(self, route: APIRoute, parameters: Sequence[inspect.Parameter]) -> None:
-        self._route, self._parameters = route, parameters
+    def __init__(self, parameters: Sequence[inspect.Parameter]) -> None:
+        self._parameters = parameters
         self._repeatable = {each.name for each in parameters if _type_of(each) == _REPEATABLE}
 
     @staticmethod
     def suits(route: APIRoute, signature: inspect.Signature) -> bool:
-        trims_its_answer = any(
-            value
-            for name, value in vars(route).items()
-            if name.startswith(("response_model_in", "response_model_ex"))
-        )
-        return (
-            route.methods == {"GET"}
-            and all(map(_is_plain, signature.parameters.values()))
-            and route.response_model == signature.return_annotation
-            and route.response_model_by_alias
-            and not trims_its_answer
-            and route.status_code is None
-            and isinstance(route.response_class, DefaultPlaceholder)
-        )
+        return route.methods == {"GET"} and all(map(_is_plain, signature.parameters.values()))
 
-    # The two validators are built at the first request, to keep the daemon's start short.
     @cached_property
     def _given(self) -> TypeAdapter[dict[str, Any]]:
         fields = {
@@ -81,10 +63,6 @@ class _QueryShortcut:
             for each in self._parameters
         }
         return TypeAdapter(TypedDict("Arguments", fields))  # type: ignore[operator]
-
-    @cached_property
-    def _document(self) -> TypeAdapter[Any]:
-        return TypeAdapter(self._route.response_model)
 
     def arguments(self, scope: Scope, body: bytes, in_path: dict[str, Any]) -> dict[str, Any]:
         given: dict[str, Any] = {}
@@ -94,10 +72,6 @@ class _QueryShortcut:
             else:
                 given[name] = value
         return self._given.validate_python(given | in_path)
-
-    def response(self, result: object) -> Response:
-        content = self._document.dump_json(self._document.validate_python(result), by_alias=True)
-        return Response(content, media_type="application/json")
 
 
 def _type_of(parameter: inspect.Parameter) -> object:
@@ -121,10 +95,12 @@ def _shortcut(route: APIRoute) -> _BodyShortcut | _QueryShortcut | None:
     if route.dependencies or not inspect.iscoroutinefunction(route.endpoint):
         return None
     signature = inspect.signature(route.endpoint)
+    if signature.return_annotation is not Response:
+        return None
     if _BodyShortcut.suits(route, signature):
         return _BodyShortcut(*signature.parameters.values())
     if _QueryShortcut.suits(route, signature):
-        return _QueryShortcut(route, list(signature.parameters.values()))
+        return _QueryShortcut(list(signature.parameters.values()))
     return None
 
 
@@ -179,7 +155,7 @@ class RoutingFastPath:
             return await self._app(scope, with_message_unread(message, receive), send)
         scope["route"] = route
         try:
-            response = shortcut.response(await route.endpoint(**arguments))
+            response: Response = await route.endpoint(**arguments)
         except Exception as error:
             return await self._answer_error(error, scope, receive, send)
         return await response(scope, receive, send)

@@ -24,6 +24,8 @@ from controller import Controller
 
 TYPES, NIGHTS = 5, 365
 SOAK_SECONDS, SOAK_RATE = 900, 50
+QUOTES_TO_FILL = 50_000
+"""More than the daemon keeps answers to."""
 
 
 def _night(offset: int) -> str:
@@ -117,6 +119,9 @@ def reads(rig: Rig) -> Iterator[Figure]:
             ):
                 rates = paired(rig.pairs, partial(ours, kind), lambda: wrk(empty, "empty", FLIGHTS)[1])
                 yield Figure(f"{name} / empty endpoint, {engine}", rates, "a second", "at least", target)
+            if engine == "SQLite":
+                rates = paired(rig.pairs, partial(ours, "new-quote"), lambda: wrk(empty, "empty", FLIGHTS)[1])
+                yield Figure(f"quotes never asked before / the same, {engine}", rates, "a second")
             _check_answers(url, client)
 
 
@@ -154,8 +159,11 @@ def _megabytes(pid: int) -> float:
 def soak(rig: Rig) -> Iterator[Figure]:
     """On one database, a server if there is one. The second fifth of the run is compared with the last."""
     engine, chance, seconds = rig.engines[-1], random.Random(1), rig.sized(SOAK_SECONDS)
-    with _shop(rig, engine) as (_, client, _):
-        # The caches fill with the resources in use, which is no leak, so each is read once beforehand.
+    with _shop(rig, engine) as (_, client, token):
+        # The caches grow to their bounds, which is no leak, so they are filled beforehand.
+        asked = 0
+        while asked < rig.sized(QUOTES_TO_FILL):
+            asked += wrk(_address(client), "new-quote", FLIGHTS, token=token)[0]
         nights = [f"Type{kind}:{_night(n)}" for kind in range(TYPES) for n in range(1, NIGHTS + 1)]
         for resource in (*map(generated.flight, range(FLIGHTS)), *nights):
             client.get(f"/v1/resources/{resource}").raise_for_status()

@@ -42,6 +42,9 @@ function request()
     return wrk.format("POST", "/v1/bookings", headers, booking(4))
   elseif kind == "quote" or kind == "shop" then
     return wrk.format("GET", quote())
+  elseif kind == "new-quote" then
+    -- Nobody has named this segment before, so no kept answer can serve.
+    return wrk.format("GET", string.format("%s&segment=%x-%x", quote(), seed, turn))
   elseif kind == "stay" then
     return wrk.format("GET", stay())
   elseif kind == "read" then

@@ -27,7 +27,7 @@ BENCHMARKS = {
     "singles": (bookings.singles, ["wrk"]),
     "batches": (bookings.batches, ["wrk", "pgbench"]),
     "reads": (reads.reads, ["wrk"]),
-    "soak": (reads.soak, []),
+    "soak": (reads.soak, ["wrk"]),
     "daemons": (daemons.several_daemons, ["wrk"]),
     "emsr-b": (optimisers.emsr_b, ["revmng", "revpy"]),
     "optimal": (optimisers.optimal, ["revmng"]),

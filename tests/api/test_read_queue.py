@@ -1,10 +1,12 @@
 """Reads that share a snapshot must answer as each would alone, and must neither go stale nor wait for each other."""
 
 import asyncio
+import json
 import random
 import threading
 from contextlib import closing
 from datetime import timedelta
+from functools import partial
 
 import pytest
 
@@ -15,8 +17,9 @@ from controller.inventory.model.booking import Book
 from controller.inventory.model.units import MONEY_SCALE, to_instant
 from controller.service.core import Service
 from controller.service.sales import quotes, shared_reads
+from controller.service.sales.answer_cache import AnswerCache
 from controller.settings import Settings
-from tests.planning.network.support import line
+from tests.planning.network.support import CLASSED, line, products
 from tests.pricing import BY, night, nights
 from tests.support import certain, fixed, sql
 
@@ -27,21 +30,21 @@ def reader(sqlite_url, clock):
         yield service
 
 
-def ask(queue, read):
-    return queue.resource(read) if isinstance(read, str) else queue.quote(read)
+async def ask(queue, read):
+    return json.loads((await queue.response(read)).body)
 
 
-def ask_together(service, reads):
+def ask_together(service, reads, queue=None):
     async def together():
-        queue = ReadQueue(service)
-        return await asyncio.gather(*(ask(queue, read) for read in reads), return_exceptions=True)
+        shared = queue or ReadQueue(service)
+        return await asyncio.gather(*(ask(shared, read) for read in reads), return_exceptions=True)
 
     return [repr(each) if isinstance(each, Exception) else each for each in asyncio.run(together())]
 
 
 def alone(service, read):
     try:
-        return shared_reads.answer_alone(service, read)
+        return json.loads(shared_reads.answer_alone(service, read))
     except Exception as error:
         return repr(error)
 
@@ -87,9 +90,61 @@ def test_the_fast_path_of_shared_reads_answers_as_each_read_does_alone(ctl, read
         clock.advance(hours=12)
         reads = [any_read() for _ in range(30)]
         assert ask_together(reader, reads) == [alone(reader, read) for read in reads]
-        together = shared_reads.answer_together(reader, list(filter(shared_reads.can_share, reads)))
+        together = shared_reads.answer_together(
+            reader, list(filter(shared_reads.can_share, reads)), AnswerCache()
+        )
         shared += sum(answer is not None for answer in together)
     assert shared > 120
+
+
+@pytest.mark.parametrize("method", ["davn", "lp-bid-price"])
+def test_the_fast_path_of_kept_answers_follows_every_change_and_the_clock(ctl, reader, clock, method):
+    """The same few questions are asked after each change, and on both sides of each moment that matters."""
+    queue, chance, start = ReadQueue(reader), random.Random(18), clock()
+    reads = [
+        "R",
+        "A",
+        Book("", ("R",)),
+        Book("", ("R",), quantity=3),
+        Book("", ("A",)),
+        Book("", (), product="lo"),
+    ]
+
+    def load_network(fare):
+        legs = [row | {"method": method} for row in CLASSED]
+        ctl.load(legs, products=products(lo=("A+B", fare, 5, {"class": "2"})))
+
+    def compare():
+        assert ask_together(reader, reads, queue) == [alone(reader, read) for read in reads]
+
+    ctl.load(certain(departs_at=start + timedelta(days=6), advance_days=[0, 2]))
+    load_network(300)
+    for day in range(1, 7):
+        tomorrow, key = start + timedelta(days=day), chance.choice("RA")
+        changes = [
+            partial(ctl.book, f"b{day}", key, "1"),
+            partial(ctl.hold, f"h{day}", key, "1", quantity=2, expires_at=tomorrow),
+            partial(ctl.override, "close", key, fare_class="2", expires_at=tomorrow, **BY),
+            partial(ctl.reoptimize, key),
+            partial(load_network, 300 + day),
+        ]
+        for change in chance.sample(changes, 3):
+            change()
+            compare()
+        for microseconds in (-1, 0, 1, -1, 2):
+            clock.now = tomorrow + timedelta(microseconds=microseconds)
+            compare()
+
+
+def test_an_answer_is_worked_out_once_while_nothing_changes(ctl, reader, clock, monkeypatch):
+    ctl.load(certain(advance_days=[0, 2]))
+    ctl.hold("h", "R", "1", expires_in=7200)
+    ctl.override("close", "R", fare_class="2", expires_at=clock() + timedelta(days=1), **BY)
+    queue, reads = ReadQueue(reader), ["R", Book("", ("R",), quantity=2)]
+    first = ask_together(reader, reads, queue)
+    monkeypatch.setattr(shared_reads, "_encoded", None)
+    clock.advance(hours=1)
+    assert ask_together(reader, reads, queue) == first
 
 
 def test_a_price_moves_with_the_clock_when_nothing_is_written(ctl, reader, clock):
@@ -134,10 +189,10 @@ def test_a_read_does_not_join_a_snapshot_that_has_begun(ctl, reader, monkeypatch
 
     async def sold():
         queue = ReadQueue(reader)
-        first = asyncio.ensure_future(queue.resource("R"))
+        first = asyncio.ensure_future(ask(queue, "R"))
         await asyncio.to_thread(pause.reached.wait, 60)
         ctl.book("b", "R", "1")
-        second = asyncio.ensure_future(queue.resource("R"))
+        second = asyncio.ensure_future(ask(queue, "R"))
         await (asyncio.sleep(0) if ends else second)
         pause.over.set()
         return (await first)["sold"], (await second)["sold"]
@@ -154,10 +209,10 @@ def test_a_group_on_a_network_holds_up_neither_the_event_loop_nor_the_reads_besi
 
     async def answers():
         queue = ReadQueue(reader)
-        group = asyncio.ensure_future(queue.quote(Book("", (), quantity=5, product="dear")))
-        beside = await queue.resource("A")
+        group = asyncio.ensure_future(ask(queue, Book("", (), quantity=5, product="dear")))
+        beside = await ask(queue, "A")
         await asyncio.to_thread(pause.reached.wait, 60)
-        after = await queue.quote(Book("", (), product="dear"))
+        after = await ask(queue, Book("", (), product="dear"))
         was_waiting = not group.done()
         pause.over.set()
         return beside["id"], after["quantity"], was_waiting, (await group)["quantity"]

@@ -83,7 +83,7 @@ def test_bookings_quotes_and_resources_take_the_shortcut(service, monkeypatch):
         application.create_app(service, queue, Access(service), None)
     assert set(built[0].paths) == {
         *("/v1/bookings", "/v1/bookings/batch", "/v1/holds"),
-        *("/v1/quote", "/v1/resources/{id:path}", "/healthz"),
+        *("/v1/quote", "/v1/resources/{id:path}"),
     }
 
 
@@ -133,27 +133,15 @@ def test_reads_get_the_same_bytes_and_metrics_by_either_route(ctl, service, monk
 
 
 def test_a_read_that_needs_more_than_plain_parameters_is_left_to_fastapi():
-    async def plain(name: str, size: Annotated[int, Query(ge=1)] = 1) -> dict: ...
-    async def with_header(name: Annotated[str, Header()]) -> dict: ...
-    async def with_header_by_default(name: str = Header()) -> dict: ...
-    async def with_dependency(name: Annotated[str, Depends(plain)]) -> dict: ...
-    async def with_body(names: list[str] | None = None) -> dict: ...
-    async def with_own_response() -> Response: ...
-    def blocking() -> dict: ...
+    async def plain(name: str, size: Annotated[int, Query(ge=1)] = 1) -> Response: ...
+    async def with_header(name: Annotated[str, Header()]) -> Response: ...
+    async def with_header_by_default(name: str = Header()) -> Response: ...
+    async def with_dependency(name: Annotated[str, Depends(plain)]) -> Response: ...
+    async def with_body(names: list[str] | None = None) -> Response: ...
 
     router = APIRouter()
-    for endpoint in (
-        plain,
-        with_header,
-        with_header_by_default,
-        with_dependency,
-        with_body,
-        with_own_response,
-        blocking,
-    ):
+    for endpoint in (plain, with_header, with_header_by_default, with_dependency, with_body):
         router.get(f"/{endpoint.__name__}")(endpoint)
-    router.get("/trimmed", response_model_exclude_none=True)(plain)
-    router.get("/accepted", status_code=202)(plain)
     assert RoutingFastPath(FastAPI(), router).paths == ["/plain"]
 
 

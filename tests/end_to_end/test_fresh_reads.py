@@ -236,8 +236,8 @@ def test_every_read_sees_each_answered_change_and_the_time(database_url, start_d
     assert (stale, readings > 80) == ([], True)
 
 
-@pytest.mark.parametrize("fault", ["snapshot", "clock"])
-def test_the_model_notices_an_old_snapshot_or_an_old_time(sqlite_url, start_daemon, monkeypatch, fault):
+@pytest.mark.parametrize("fault", ["rows", "clock"])
+def test_the_model_notices_when_a_check_is_taken_out(sqlite_url, start_daemon, monkeypatch, fault):
     monkeypatch.setattr(
         support, "BOOKCTL", [sys.executable, ROOT / "scripts/faults/with_stale_reads.py", fault]
     )

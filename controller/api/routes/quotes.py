@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Query, Response
 
 from controller.api.problems import documented
 from controller.api.read_queue import ReadQueue
@@ -14,7 +14,7 @@ from controller.schemas.responses import Quote
 def routes(reads: ReadQueue) -> APIRouter:
     router = APIRouter(prefix="/v1", tags=["bookings"])
 
-    @router.get("/quote", responses=documented({404: "Unknown resource"}))
+    @router.get("/quote", response_model=Quote, responses=documented({404: "Unknown resource"}))
     async def quote(
         resource: Annotated[list[str] | None, Query(description="Repeat it for each leg of a trip.")] = None,
         resources: Annotated[list[str] | None, Query(description="Another name for `resource`.")] = None,
@@ -28,7 +28,7 @@ def routes(reads: ReadQueue) -> APIRouter:
         commission: str | None = None,
         segment: str | None = None,
         from_hold: str | None = None,
-    ) -> Quote:
+    ) -> Response:
         """What a party could book now, at what lowest price, and what it would displace. It holds nothing."""
         legs = "+".join([*(resource or ()), *(resources or ())]) or None
         trip = {
@@ -40,6 +40,6 @@ def routes(reads: ReadQueue) -> APIRouter:
         }
         party = {"class": fare_class, "quantity": quantity, "price": price, "segment": segment}
         request = parse(TripRequest, trip | party | {"from_hold": from_hold, "commission": commission})
-        return await reads.quote(request.book(""))
+        return await reads.response(request.book(""))
 
     return router

@@ -9,7 +9,8 @@ from controller.api.authors import Author
 from controller.api.problems import documented
 from controller.api.read_queue import ReadQueue
 from controller.api.routes import withdrawals as withdrawal_routes
-from controller.schemas.fields import Name, parse
+from controller.schemas import values
+from controller.schemas.fields import Name, checked, parse
 from controller.schemas.requests import CloseRequest, ForecastRequest, ResourceRequest, SelectionRequest
 from controller.schemas.requests.selections import TargetRequest
 from controller.schemas.responses import Explanation, ResourceDocument, ResourcePage, RunResult
@@ -64,9 +65,9 @@ def routes(service: Service, reads: ReadQueue) -> APIRouter:
         """The steps behind the limits, and what moving one class's protection would cost."""
         return explanations.explain_stored(service, id, fare_class)
 
-    @router.get("/{id:path}", responses=_UNKNOWN)
-    async def read_resource(id: str) -> ResourceDocument:
-        return await reads.resource(id)
+    @router.get("/{id:path}", response_model=ResourceDocument, responses=_UNKNOWN)
+    async def read_resource(id: str) -> Response:
+        return await reads.response(checked("resource", values.name, id))
 
     @router.put(
         "/{id:path}",
