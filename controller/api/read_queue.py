@@ -15,7 +15,7 @@ from controller.service.sales.answer_cache import AnswerCache
 from controller.service.sales.booking_queue import wait_for_arrivals
 from controller.service.sales.shared_reads import Read
 
-_MOST_WAIT_SECONDS = 0.1
+_MOST_WAIT_SECONDS = 0.5
 """A snapshot that takes longer, as on a connection that has gone silent, no longer holds back the next."""
 
 _Waiting = tuple[Read, asyncio.Future[bytes | None]]
