@@ -4,6 +4,7 @@ import json
 import math
 import random
 import time
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
 from datetime import date, timedelta
@@ -51,13 +52,16 @@ def _rate(series: str) -> int:
 
 
 def _history(nights: int) -> Iterator[dict[str, Any]]:
-    """The stays of the last half year, and those already booked."""
+    """The stays of the last half year, and those already booked. None is sold beyond capacity."""
     chance, ids = random.Random(1), count()
-    for series in ROOMS:
+    for series, rooms in ROOMS.items():
+        sold = Counter[int]()
         for night in range(-180, nights):
             for _ in range(int(_arrivals(series, night) + chance.random())):
                 booked, length = night - int(chance.expovariate(1 / 40)), chance.choice([1, 1, 2, 2, 3, 4, 7])
-                if booked < 0:
+                stay = range(night, night + length)
+                if booked < 0 and all(sold[each] < rooms for each in stay):
+                    sold.update(stay)
                     yield {
                         "booking": f"h{next(ids)}",
                         "series": series,
@@ -147,7 +151,8 @@ class _Client:
             is_sold, first = self._timed("/v1/bookings", request)[1] == 201, rows[stay[0]]
             require(first["open_stays"][2] == "01"[is_sold], f"{request} went against {first}")
             took, rows = self.year()
-            require(not is_sold or rows[stay[0]] != first, f"{first} does not show {request}")
+            sold = first["available"] - rows[stay[0]]["available"]
+            require(sold == is_sold, f"{rows[stay[0]]} does not show what became of {request}")
             times.append(took)
         return median(times)
 

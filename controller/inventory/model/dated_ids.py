@@ -53,6 +53,7 @@ def night_in(resource_id: str) -> tuple[str, date] | None:
     return (series, day) if series and day and resource_id == dated_id(series, day) else None
 
 
+@lru_cache(8192)
 def counterpart(resource_id: str, other: str) -> str:
     """The id of the same date and time in the series `other`. If either is no series' name, it is `other` itself."""
     day = date_in(resource_id)

@@ -25,7 +25,7 @@ def is_night(
         return not series.terms_on(day).times
     if definition.learned and definition.learned.nights:
         return True
-    if any(each.action == "min-stay" for each in resource.overrides):
+    if resource.overrides and any(each.action == "min-stay" for each in resource.overrides):
         return True
     if sold_with:
         return any(series_of(other) == name for other in sold_with)

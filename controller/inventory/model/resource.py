@@ -188,7 +188,7 @@ class Resource(Struct):
 
     def at(self, now: Instant) -> "Resource":
         """The resource without the holds that have expired by `now`, even if no job has removed them yet."""
-        if self.chain is not None and any(each.sales.expired(now) for each in self.chain.members.values()):
+        if self.chain is not None and self.chain.has_expired_holds(now):
             types = self.chain.members | {self.id: self}
             copies = {key: replace(each, chain=None).at(now) for key, each in types.items()}
             link_chains(copies)

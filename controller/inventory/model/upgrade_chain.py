@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from controller.inventory.model.dated_ids import counterpart
 from controller.inventory.model.definition import Definition
+from controller.inventory.model.units import Instant
 
 if TYPE_CHECKING:
     from controller.inventory.model.resource import Resource
@@ -84,6 +85,9 @@ class Chain:
                     self.circle = [key, *path]
                 else:
                     self.uppers[key] = upper
+
+    def has_expired_holds(self, now: Instant) -> bool:
+        return any([each.sales.expired(now) for each in self.members.values() if each.sales.holds])
 
     def assignment(
         self,

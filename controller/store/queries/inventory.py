@@ -33,7 +33,7 @@ _OVERRIDES = select(t.overrides).where(t.overrides.c.id.in_(_KEYS))
 def by_keys(connection: Connection, statement: Select[Any], keys: Iterable[str]) -> Iterator[rows.Row]:
     """Run a statement with an expanding `keys` parameter on the sorted keys, a chunk at a time."""
     for chunk in chunks(sorted(keys)):
-        yield from connection.execute(statement, {"keys": chunk})
+        yield from connection.execute(statement, {"keys": chunk}).all()
 
 
 def take_lock(connection: Connection, name: str) -> int:
@@ -206,7 +206,7 @@ def selected(selection: Selection, departed: bool | None) -> list[ColumnElement[
 
 def resource_ids(connection: Connection, selection: Selection, *, departed: bool | None = None) -> list[str]:
     statement = select(t.resources.c.id).where(*selected(selection, departed)).order_by(t.resources.c.id)
-    return list(connection.scalars(statement))
+    return list(connection.scalars(statement).all())
 
 
 def has_departed(now: Instant) -> ColumnElement[bool]:
@@ -228,9 +228,8 @@ def upcoming_ids(connection: Connection, selection: Selection, now: Instant) -> 
     """Return the selected resources that have yet to depart, including those with no departure time."""
     column = t.resources.c
     ahead = or_(column.departs_at.is_(None), column.departs_at > now)
-    return list(
-        connection.scalars(select(column.id).where(ahead, *selected(selection, False)).order_by(column.id))
-    )
+    statement = select(column.id).where(ahead, *selected(selection, False)).order_by(column.id)
+    return list(connection.scalars(statement).all())
 
 
 def departed_ids(connection: Connection, selection: Selection, now: Instant) -> list[str]:

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, bindparam, select
 from controller.inventory.model.override import Selection
 from controller.inventory.model.product import Product
 from controller.inventory.model.units import Instant
-from controller.store.db import rows
+from controller.store.db import bulk, rows
 from controller.store.db import tables as t
 from controller.store.queries.inventory import by_keys, selected
 
@@ -39,11 +39,8 @@ def products_of_one_leg(connection: Connection, ids: Iterable[str]) -> list[Prod
 
 def linked_legs(connection: Connection, ids: Iterable[str]) -> dict[str, list[str]]:
     """Return, for each of these resources, the legs that products link it to."""
-    link, found = t.links.c, defaultdict(list)
-    statement = select(link.resource, link.neighbour).where(
-        link.resource.in_(bindparam("keys", expanding=True))
-    )
-    for key, neighbour in by_keys(connection, statement, ids):
+    found = defaultdict(list)
+    for key, neighbour in bulk.select(connection, t.links, ("resource", "neighbour"), ids):
         if neighbour != key:
             found[key].append(neighbour)
     return found
