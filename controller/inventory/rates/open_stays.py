@@ -61,7 +61,7 @@ def _by_margins(nights: Sequence[DateRate | None], now: Instant) -> str | None:
 
 
 def _least_nights(first: DateRate, name: str | None, now: Instant) -> int:
-    rule = first.resource.latest_override("min-stay", (name, None), now)
+    rule = first.resource.latest_override("min-stay", (name, None), now) if first.resource.overrides else None
     return (rule.nights or 1) if rule else 1
 
 
@@ -111,36 +111,45 @@ class _StayInClass:
 
 
 def _by_sums(nights: Sequence[DateRate | None], now: Instant) -> str:
+    """Keep a running sum for each class that all the nights so far have."""
     first = nights[0]
     assert first is not None
     in_classes = {name: _StayInClass(name) for name in first.names or (None,)}
     found, price, stay = "", 0, list[Resource]()
-    adds_up, is_priced, is_by_class = True, False, False
+    is_priced = has_other_classes = has_network_leg = has_lone_night = False
     for night in nights:
         if night is None or not night.available:
             break
-        resource = night.resource
-        stay.append(resource)
+        stay.append(resource := night.resource)
         price = min(price + (ANY_PRICE if night.asked.price is None else night.asked.price), ANY_PRICE)
         is_priced |= resource.definition.method == PRICE
-        is_by_class |= resource.limits.dual is None
-        if adds_up := adds_up and night.names == first.names:
-            for name, each in in_classes.items():
-                each.add(night.part(name))
-        # One night at a class's own fare may have a bucket of its own.
-        if not adds_up or (night is first and night.names and resource.limits.floors):
+        has_network_leg |= resource.limits.dual is not None
+        has_lone_night |= resource.limits.dual is None
+        if night.names != first.names:
+            has_other_classes = True
+            in_classes = {name: each for name, each in in_classes.items() if name in night.names}
+        for name, each in in_classes.items():
+            each.add(night.part(name))
+        # A network's leg may sell a class that it lacks, and one night at a class's fare may have its own bucket.
+        may_lack_class = not in_classes or (has_other_classes and has_network_leg and has_lone_night)
+        if may_lack_class or (night is first and night.names and resource.limits.floors):
             is_open = accepted(stay, price, now)
         else:
             if len(in_classes) == 1:
-                chosen = each
+                (chosen,) = in_classes.values()
             elif is_priced:
                 chosen = _by_offer(list(in_classes.values()), price)
             else:
-                fares = {k or "": v.fares_by_class if is_by_class else v.fares for k, v in in_classes.items()}
-                chosen = in_classes[trip_terms.class_reached(fares, price)]
+                chosen = _by_fare(in_classes, price, has_lone_night)
             is_open = chosen.accepts(price) and len(stay) >= _least_nights(first, chosen.name, now)
         found += "1" if is_open else "0"
     return found
+
+
+def _by_fare(in_classes: dict[str | None, _StayInClass], price: Money, has_lone_night: bool) -> _StayInClass:
+    """The fares of a network's legs count only if the stay has no night outside a network."""
+    fares = {name or "": each.fares_by_class if has_lone_night else each.fares for name, each in in_classes.items()}
+    return in_classes[trip_terms.class_reached(fares, price)]
 
 
 def _by_offer(in_classes: list[_StayInClass], price: Money) -> _StayInClass:
