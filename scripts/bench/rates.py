@@ -23,6 +23,8 @@ ROOMS = {"type0": 24, "type1": 16, "type2": 12, "type3": 8, "type4": 4}
 TODAY = generated.TODAY.date()
 QUOTES, CALLS = 100, 5
 """The requests whose median time is one side of a pair."""
+SETTLING_SECONDS = 5
+"""The daemon's first round of jobs would slow a quote by more than it slows the rates."""
 
 
 class Hotel(NamedTuple):
@@ -168,6 +170,8 @@ def rates(rig: Rig) -> Iterator[Figure]:
             ):
                 client = _Client(connection, nights)
                 first, _ = client.year()
+                connection.close()  # The daemon would drop it as idle. The next request opens it again.
+                time.sleep(SETTLING_SECONDS)
                 pairs = paired(rig.pairs, client.years, client.quotes)
         yield Figure(f"rates / a quote: {hotel}", pairs, "ms", "at most", 100)
         yield Figure("  the first call after a start", [(first, median(quote for _, quote in pairs))], "ms")

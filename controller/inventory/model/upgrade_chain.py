@@ -87,7 +87,7 @@ class Chain:
                     self.uppers[key] = upper
 
     def has_expired_holds(self, now: Instant) -> bool:
-        return any([each.sales.expired(now) for each in self.members.values() if each.sales.holds])
+        return any(each.sales.expired(now) for each in self.members.values() if each.sales.holds)
 
     def assignment(
         self,

@@ -148,7 +148,9 @@ def _by_sums(nights: Sequence[DateRate | None], now: Instant) -> str:
 
 def _by_fare(in_classes: dict[str | None, _StayInClass], price: Money, has_lone_night: bool) -> _StayInClass:
     """The fares of a network's legs count only if the stay has no night outside a network."""
-    fares = {name or "": each.fares_by_class if has_lone_night else each.fares for name, each in in_classes.items()}
+    fares = {
+        name or "": each.fares_by_class if has_lone_night else each.fares for name, each in in_classes.items()
+    }
     return in_classes[trip_terms.class_reached(fares, price)]
 
 

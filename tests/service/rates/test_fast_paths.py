@@ -40,8 +40,9 @@ def load_series(ctl, series, method, upgrade_to, draw):
     is_network = not classes or method in NETWORK_METHODS
     others = [] if is_network or draw.random() < 0.5 else ["price", "dynamic", "emsr-b"]
     rows, products, cost = [], [], draw.choice([0, 0, 25])
+    network_ends = draw.choice([5, NIGHTS]) if is_network and classes else NIGHTS
     for n in range(NIGHTS):
-        key, own = night(n, series), draw.choice([method, *others])
+        key, own = night(n, series), draw.choice([method, *others]) if n < network_ends else "emsr-b"
         base = {"resource": key, "capacity": 3, "departs_at": f"{key[-10:]}T23:59:59", "method": own}
         base |= settings_for(own, draw) | {"upgrade_to": upgrade_to}
         fares = [draw.randrange(140, 200) - 55 * rank for rank in range(classes + (bool(classes) and n == 7))]
@@ -51,7 +52,7 @@ def load_series(ctl, series, method, upgrade_to, draw):
             for rank, fare in enumerate(fares)
         ] or [base | {"going_price": draw.choice([None, 70, 100, 100, 130, 130])}]
         for length in (1, 3) if is_network else ():
-            if n + length <= NIGHTS and draw.random() < 0.9 + (length > 1):
+            if n + length <= network_ends and draw.random() < 0.9 + (length > 1):
                 legs, fare = [night(n + k, series) for k in range(length)], draw.randrange(80, 160) * length
                 products.append(
                     {
