@@ -25,6 +25,7 @@ from controller.store.queries.leases import Lease
 LOAD_IDLE_SECONDS = 60
 _SOLVES_PER_REQUEST = 16
 """In sizing SQLite's checkpoints, this many of a sweep's results count as one booking request."""
+_ADD_TO_JOURNAL = f"UPDATE {t.locks.name} SET counter = counter + %s WHERE name = 'journal' RETURNING counter"
 
 
 @dataclass(frozen=True)
@@ -139,6 +140,9 @@ def unstorable_commands(commands: Sequence[Command], encoding: str) -> dict[int,
 
 def take_numbers(connection: Connection, count: int) -> int:
     """Reserve the next `count` entry numbers, and return the journal's length before them."""
+    if connection.dialect.name == "postgresql":  # One round trip, while every other writer waits.
+        length: int = connection.exec_driver_sql(_ADD_TO_JOURNAL, (count,)).scalar_one() - count
+        return length
     length = inventory.take_lock(connection, "journal")
     bulk.update(connection, t.locks, [{"counter": length + count, "name": "journal"}])
     return length
