@@ -13,7 +13,7 @@ def doctor_routes(settings: Settings) -> APIRouter:
     # A POST needs the admin role, which this must, since it shows accounts, hosts and rows of the feed.
     @router.post("/v1/doctor")
     def run_doctor() -> DoctorReport:
-        """Check every database in the daemon's settings, from the daemon's machine. Nothing is changed."""
+        """Check the daemon's databases and connectors, from the daemon's machine. Nothing is changed."""
         return report(lambda: settings)
 
     return router

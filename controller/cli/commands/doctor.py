@@ -15,7 +15,7 @@ app = typer.Typer()
 
 @command(app)
 def doctor(run: Invocation) -> None:
-    """Check every database in the settings, and say what is wrong and how to cure it. An error exits with 1."""
+    """Check each database and connector, and say what is wrong and how to cure it. An error exits with 1."""
     from controller.diagnosis.examine import report
 
     with progress_bar("Checking"):
