@@ -1,33 +1,15 @@
 """Time and memory at ten times the work."""
 
-import time
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 from statistics import median
 
-import generated
-from figures import Figure, paired, require
+from figures import Figure, paired
 from replays import Replay
-from rig import Rig, apart, peak_megabytes
+from rig import Rig
 from sweeps import on_copy, sweep
 
-from controller import Controller
-
 Measured = Callable[[], tuple[float, float]]
-
-
-def _load(url: str, inventory: Path, flights: int) -> tuple[float, float]:
-    started = time.perf_counter()
-    with Controller(url) as controller:
-        created = controller.load(inventory, curves=generated.CURVES)["created"]
-    require(created == flights, f"{created} of {flights} resources were created")
-    return time.perf_counter() - started, peak_megabytes()
-
-
-def _load_afresh(rig: Rig, flights: int) -> tuple[float, float]:
-    with rig.database("SQLite") as url:
-        return apart(_load, url, rig.inventory(flights), flights)
 
 
 def _figures(rig: Rig, name: str, of_size: Callable[[int], Measured], few: int) -> Iterator[Figure]:
@@ -47,6 +29,5 @@ def growth(rig: Rig) -> Iterator[Figure]:
         return partial(on_copy, rig, "SQLite", rig.stale("SQLite", flights), sweep, flights)
 
     few = rig.sized(10_000)
-    yield from _figures(rig, "load", lambda flights: partial(_load_afresh, rig, flights), few)
     yield from _figures(rig, "sweep", sweeping, few)
     yield from _figures(rig, "replay", lambda events: Replay(rig, events).run, 10 * few)

@@ -12,6 +12,7 @@ from tempfile import TemporaryDirectory
 import bookings
 import daemons
 import growth
+import loads
 import optimisers
 import pages
 import prices
@@ -39,6 +40,7 @@ BENCHMARKS = {
     "replay": (replays.replay, []),
     "journal": (bookings.long_journal, ["wrk"]),
     "startup": (startup.startup, []),
+    "load": (loads.loads, []),
     "growth": (growth.growth, []),
     "paths": (prices.paths, []),
     "three-nights": (prices.three_nights, []),

@@ -3,6 +3,7 @@
 import csv
 import os
 import re
+import sys
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -236,16 +237,20 @@ class Table:
             yield from (cell for column in columns if isinstance(cell := cells.get(column), str))
 
     def _open_dicts(self, rows: Iterable[Mapping[str, Any]]) -> None:
-        records = []
+        """Keep each row as a tuple that starts with its columns, which takes far less memory than a dict."""
+        records: list[tuple[Any, ...]] = []
+        layouts: dict[tuple[str, ...], dict[str, int]] = {}
         for row, given in enumerate(rows, 1):
             if not isinstance(given, Mapping):
                 raise self.error(row, None, "must be a dict of columns")
-            cells = list(given.values())
-            positions = self._column_positions(row, list(given))
-            records.append(
-                (row, {name: None if cells[at] == "" else cells[at] for name, at in positions.items()})
-            )
-        self.records = lambda: ((row, dict(cells)) for row, cells in records)
+            if (headings := tuple(given)) not in layouts:
+                layouts[headings] = self._column_positions(row, list(headings))
+            cells = (sys.intern(cell) if type(cell) is str else cell for cell in given.values())
+            records.append((layouts[headings], *cells))
+        self.records = lambda: (
+            (row, {name: None if cells[at] == "" else cells[at] for name, at in positions.items()})
+            for row, (positions, *cells) in enumerate(records, 1)
+        )
 
     def _open(self, content: bytes) -> str:
         """Find a file's header, and return its delimiter, which is empty for a workbook."""
