@@ -11,6 +11,7 @@ from controller.files.formats.inventory import Inventory, Sources
 from controller.files.parsing import text
 from controller.files.parsing.table import Reading
 from controller.inventory.model.units import to_iso
+from tests.support import inventory
 
 CLEAN = "resource,capacity,class,fare,mean\nZürich,1200,Y,1050.5,17.3\nZürich,1200,Q,99,4\n"
 
@@ -175,3 +176,9 @@ def test_a_workbook_reads_as_its_csv_does(read, tmp_path):
     book.save(tmp_path / "book.xlsx")
     with pytest.raises(InvalidInput, match="more than 30,000,000 cells"):
         read((tmp_path / "book.xlsx").read_bytes())
+
+
+def test_a_class_repeated_after_other_resources_names_both_rows():
+    first, other = inventory(9, [2, 1], "A"), inventory(9, [2, 1], "B")
+    with pytest.raises(InvalidInput, match="row 5, class: '2' of 'A' is also in row 3"):
+        Inventory(Sources([first[0], other[0], first[1], other[1], first[1]]), Reading())

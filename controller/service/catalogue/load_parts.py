@@ -41,9 +41,6 @@ def cut(
     """Return the parts of a load. `others` are stored resources that must be in one, even if the file lacks them."""
     legs = (leg for change in inventory.products for leg in change.product.resources)
     ids = list(dict.fromkeys([*inventory.settings, *others, *legs]))
-    if len(ids) <= PART_SIZE:
-        return [Part(ids, inventory.products, list(facts))]
-
     replaced = stored.products(connection, [change.product.id for change in inventory.products])
     ties = [*_ties_given(inventory, facts, replaced)]
     ties += _ties_stored(connection, set(ids).union(*ties))
@@ -95,7 +92,7 @@ def _ties_stored(connection: Connection, ids: set[str]) -> Iterator[Sequence[str
 def _direct_ties(connection: Connection, ids: Collection[str]) -> Iterator[Sequence[str]]:
     for upper, below in upgrades.types_below(connection, ids).items():
         yield upper, *below
-    yield from networks.live_links(connection, ids)
+    yield from networks.links_from(connection, ids)
     for definition in stored.dependent_definitions(connection, ids):
         yield definition.id, *neighbours(definition)
         if definition.priced_from:
@@ -121,15 +118,15 @@ def _groups_by_series(
     ids: Iterable[str], leaders: Mapping[str, str], inventory: Inventory
 ) -> Iterable[Mapping[str, int]]:
     """Return each series' groups, as their sizes by their leaders. A group of several series goes with one of them."""
-    sizes, series = Counter[str](), dict[str, str]()
+    series: dict[str, str] = {}
     for key in ids:
         leader = leaders.get(key, key)
         own = inventory.settings.get(key, {}).get("series") or series_of(key) or ""
-        sizes[leader] += 1
         series[leader] = max(own, series.get(leader, ""))
-    by_series = defaultdict[str, dict[str, int]](dict)
-    for leader, size in sizes.items():
-        by_series[series[leader]][leader] = size
+    # Members that the file does not name count too, since they are locked and solved with the rest.
+    sizes, by_series = Counter(leaders.values()), defaultdict[str, dict[str, int]](dict)
+    for leader, name in series.items():
+        by_series[name][leader] = sizes.get(leader, 1)
     return by_series.values()
 
 

@@ -43,15 +43,13 @@ def extend(connection: Connection, ledger: Ledger) -> None:
     }
 
 
-def live_links(connection: Connection, ids: Iterable[str]) -> Iterator[tuple[str, str]]:
-    """Yield each link from one of these resources to one that has yet to depart."""
-    statement = _LIVE_NEIGHBOURS.add_columns(t.links.c.resource)
-    return ((row.resource, row.neighbour) for row in inventory.by_keys(connection, statement, ids))
+def links_from(connection: Connection, ids: Iterable[str]) -> Iterator[tuple[str, str]]:
+    return ((row.resource, row.neighbour) for row in inventory.by_keys(connection, _LINKS, ids))
 
 
 def products_near(connection: Connection, ids: Collection[str]) -> dict[str, Product]:
     """Return the products that use these resources, and any others that start where one of those does."""
-    first_legs = {row.neighbour for row in inventory.by_keys(connection, _LINKS, ids)}.union(ids)
+    first_legs = {neighbour for _, neighbour in links_from(connection, ids)}.union(ids)
     return {
         row.id: rows.product_from(row) for row in inventory.by_keys(connection, _PRODUCTS_FROM, first_legs)
     }
@@ -64,8 +62,7 @@ def links_of(products: Iterable[Product]) -> set[tuple[str, str]]:
 
 def missing_links(connection: Connection, products: Iterable[Product]) -> list[tuple[str, str]]:
     wanted = links_of(products)
-    stored = inventory.by_keys(connection, _LINKS, {resource for resource, _ in wanted})
-    return sorted(wanted.difference((row.resource, row.neighbour) for row in stored))
+    return sorted(wanted.difference(links_from(connection, {resource for resource, _ in wanted})))
 
 
 def save_links(connection: Connection, products: Iterable[Product]) -> None:
