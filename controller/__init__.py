@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from controller.inventory.commands import RunOutcome
     from controller.replay.backtest.run import backtest
     from controller.replay.backtest.scores import BacktestMonth, BacktestResult, BacktestSeries
-    from controller.replay.log_replay import Decision, ReplayResult, replay_log
+    from controller.replay.log_replay import replay_log
+    from controller.replay.replay_result import Decision, ReplayResult
     from controller.schemas.responses import (
         AnswerDocument,
         BoardingDocument,
@@ -177,8 +178,8 @@ _DEFINED_IN = {
     "BacktestResult": "controller.replay.backtest.scores",
     "BacktestSeries": "controller.replay.backtest.scores",
     "Controller": "controller.client",
-    "Decision": "controller.replay.log_replay",
-    "ReplayResult": "controller.replay.log_replay",
+    "Decision": "controller.replay.replay_result",
+    "ReplayResult": "controller.replay.replay_result",
     "RunOutcome": "controller.inventory.commands",
     "backtest": "controller.replay.backtest.run",
     "doctor": "controller.diagnosis.examine",

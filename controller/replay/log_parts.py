@@ -5,6 +5,7 @@ not known to be independent goes into the first part, which is played as a plain
 """
 
 from collections.abc import Iterator
+from typing import TypeAlias
 
 import numpy as np
 
@@ -15,7 +16,11 @@ from controller.inventory.model.definition import Definition
 from controller.inventory.model.upgrade_chain import by_top, uppers_among
 from controller.planning.network.connected_legs import is_networked
 
+Part: TypeAlias = tuple[list[str], Positions]
+"""Some resources, and the positions of their rows in order of time."""
+
 _JOINED = 0
+_FEWEST_ROWS_TO_SHARE = 10_000
 
 # These features are known to join resources only in the ways that `_independent_chains` looks for.
 _KNOWN_EVENTS = {"book", "cancel", "no_show"}
@@ -30,8 +35,8 @@ _is_known_definition = uses_only(
 )
 
 
-def parts(log: Log, ledger: Ledger) -> Iterator[tuple[list[str], Positions]]:
-    """Yield each part's resources, and the positions of its rows in order of time.
+def parts(log: Log, ledger: Ledger) -> Iterator[Part]:
+    """Yield the parts of a log.
 
     The first part has the resources that trips or networks join, and the rows that name an unknown resource
     or booking. Each other resource is a part of its own, with any types that upgrades join it to.
@@ -55,6 +60,19 @@ def parts(log: Log, ledger: Ledger) -> Iterator[tuple[list[str], Positions]]:
     apart = {key for keys in alone for key in keys}
     yield [key for key in ledger.resources if key not in apart], positions[_JOINED]
     yield from zip(alone, positions[1:], strict=True)
+
+
+def shared_out(whole: list[Part]) -> tuple[list[Part], list[Part]]:
+    """Return the parts to play here, and the last parts, with up to half of the rows, to play on a second core.
+
+    Those have one resource each, so they need no linear program. There are none if it would not be worth a fork.
+    """
+    cut, rows, half = len(whole), 0, sum(len(positions) for _, positions in whole) / 2
+    for keys, positions in reversed(whole[_JOINED + 1 :]):
+        if len(keys) > 1 or rows + len(positions) > half:
+            break
+        cut, rows = cut - 1, rows + len(positions)
+    return (whole[:cut], whole[cut:]) if rows >= _FEWEST_ROWS_TO_SHARE else (whole, [])
 
 
 def _has_only_known_features(log: Log, ledger: Ledger) -> bool:

@@ -4,13 +4,12 @@ import math
 import os
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
-from decimal import Decimal
-from functools import cached_property
+from functools import partial
 from operator import attrgetter
-from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec import Struct, field
+from msgspec.structs import astuple
 
 from controller.errors import InvalidInput
 from controller.files.formats.booking_log import Log, Positions
@@ -23,15 +22,17 @@ from controller.inventory.decide import execute
 from controller.inventory.model.booking import Book, Booking
 from controller.inventory.model.definition import PRICE
 from controller.inventory.model.resource import Resource
-from controller.inventory.model.units import Instant, to_decimal, to_money, to_number
+from controller.inventory.model.units import Instant, Money, to_decimal
 from controller.inventory.model.upgrade_chain import uppers_among
 from controller.inventory.reoptimization_schedule import Schedule
 from controller.planning.input_checks import input_warnings
+from controller.replay import second_core
 from controller.replay.booking_lives import BookingLives
 from controller.replay.booking_season import BookingSeason
-from controller.replay.log_parts import parts
+from controller.replay.log_parts import Part, parts, shared_out
 from controller.replay.measures import Outcome, Season, rom
 from controller.replay.player import Player
+from controller.replay.replay_result import Decision, ReplayResult
 from controller.schemas import values, views
 from controller.schemas.fields import checked
 from controller.settings import Settings, load_settings
@@ -45,102 +46,6 @@ _COLUMN_AT_FAULT = {
     "unknown_booking": "from_hold",
     "exceeds_booking": "quantity",
 }
-
-
-class Decision(NamedTuple):
-    """The answer to one request: "accepted", or "rejected" with a reason such as "limit_reached"."""
-
-    booking: str
-    decision: str
-    reason: str | None
-
-
-@dataclass(frozen=True, kw_only=True)
-class ReplayResult:
-    """What a log earned, beside no control and perfect hindsight. `replay_log` returns it.
-
-    Money is a `Decimal` in the inventory's currency. Spill, spoilage and denied service count units, and the
-    other counts are of rows in the log.
-
-    Example:
-        One of two seats is protected for a full-fare customer who never comes.
-
-        >>> from controller import replay_log
-        >>> flight = {"resource": "XY1", "capacity": 2, "departs_at": "2035-06-01", "sd": 0}
-        >>> inventory = [
-        ...     flight | {"class": "Y", "fare": 300, "mean": 1},
-        ...     flight | {"class": "Q", "fare": 100, "mean": 5},
-        ... ]
-        >>> request = {"time": "2035-05-01", "event": "book", "resource": "XY1", "class": "Q"}
-        >>> result = replay_log([request | {"booking": "ann"}, request | {"booking": "bob"}], inventory)
-        >>> result.spill, result.spoilage, result.load_factor
-        (1, 1, 0.5)
-        >>> result.decisions[1]
-        Decision(booking='bob', decision='rejected', reason='limit_reached')
-    """
-
-    requests: int
-    accepted: int
-    rejected: int
-    revenue: Decimal
-    """The price of the accepted units that showed, less `denied_cost`."""
-    commission: Decimal
-    """What those units paid to their channels."""
-    net_revenue: Decimal
-    """Revenue less commission. The two yardsticks, ROM and dilution are also net of commission."""
-    contribution: Decimal
-    """Net revenue less the classes' costs."""
-    no_control_revenue: Decimal
-    """The revenue from accepting every request in order while there is room."""
-    perfect_revenue: Decimal
-    """The revenue of the best set of whole requests, chosen with hindsight."""
-    perfect_is_bound: bool
-    """Whether `perfect_revenue` is only an upper bound, because the exact problem was too large."""
-    rom: float | None
-    """The share of the revenue opportunity that was captured. It is None if there was no opportunity.
-
-    It is also None under the method `price`, because the yardsticks know only the prices in the log.
-    """
-    load_factor: float | None
-    """Units served, over the capacity of the whole inventory. It is None if there is no capacity."""
-    spill: int
-    """Units refused while on sale."""
-    spoilage: int
-    """Units that left empty and that refused requests would have filled."""
-    dilution: Decimal
-    """What refused requests would have added in place of cheaper units sold before them."""
-    denied: int
-    """Units that showed beyond capacity."""
-    denied_cost: Decimal
-    upgrades: int
-    """Units that were served by a type above the one booked."""
-    cancellations: int
-    no_shows: int
-    ignored_cancellations: int
-    """Cancellations, no-shows and releases of requests that the replay refused."""
-    unmatched_cancellations: int
-    """Cancellations, no-shows and other rows about bookings that are not in the log."""
-    repeats: int
-    """Rows that repeat an earlier request."""
-    changes: int
-    """Changes that were decided. Those of bookings that hold nothing in the replay are left out."""
-    rejected_changes: int
-    warnings: list[str]
-    change_decisions: list[Decision] = field(repr=False)
-    """The decision on each of `changes`, in order of time."""
-    _answers: tuple[list[str], list[str | None]] = field(repr=False)
-
-    @cached_property
-    def decisions(self) -> list[Decision]:
-        """The decision on each request, in order of time. Repeats are left out."""
-        answers = zip(*self._answers, strict=True)
-        return [Decision(key, "rejected" if refusal else "accepted", refusal) for key, refusal in answers]
-
-
-def result_document(result: ReplayResult) -> dict[str, Any]:
-    """Return the result as a JSON document, without its decisions."""
-    document = {each.name: getattr(result, each.name) for each in fields(result) if each.repr}
-    return {k: to_number(to_money(v)) if isinstance(v, Decimal) else v for k, v in document.items()}
 
 
 def replay_log(
@@ -231,11 +136,14 @@ def replay(
     inventory: Inventory,
     schedule: Schedule | None,
     progress: Callable[[int, int], None] | None = None,
+    *,
+    may_fork: bool = False,
     **forced: str | None,
 ) -> ReplayResult:
     """Play and score a log, one independent part at a time.
 
-    `progress` is given the number of rows played and the total. `forced` cells, unless None, replace the
+    `progress` is given the number of rows that this process has played, and has in all. With `may_fork`, which is for
+    `bookctl` alone, half of a long log is played on a second core. `forced` cells, unless None, replace the
     inventory's in every row.
     """
     log = Log(source, settings.reading)
@@ -243,44 +151,76 @@ def replay(
     with inventory.naming_rows():
         given = {column: cell for column, cell in forced.items() if cell is not None}
         player = Player(inventory.commands(start, given), start, schedule)
-    run, done = _LogRun(player, inventory, log), 0
-    faults: list[RowError] = []
-    for keys, positions in parts(log, player.ledger):
-        own = (player.ledger.resources[key] for key in keys)
-        resources = {resource.id: resource for resource in own if resource.definition.withdrawn is None}
-        season = run.begin_part(resources)
-        try:
-            for first in range(0, len(positions), _PROGRESS_EVERY):
-                if progress:
-                    progress(done + first, log.times.size)
-                run.play(positions[first : first + _PROGRESS_EVERY], season)
-            run.end_holds()
-        except RowError as fault:
-            # The other parts are still played, since one may have a fault earlier in the file.
-            faults = [min([*faults, fault], key=attrgetter("row"))]
-        player.end_part()
-        if not faults:
-            run.score(season, resources)
-        done += len(positions)
-    if faults:
-        raise faults[0]
+    run, whole = _LogRun(player, inventory, log), list(parts(log, player.ledger))
+    own, shared = shared_out(whole) if may_fork and second_core.is_available() else (whole, [])
+    if not shared:
+        run.play_parts(own, progress)
+        return run.result()
+    with second_core.working_on(partial(run.play_in_copy, shared)) as wait:
+        run.play_parts(own, progress)
+        if found := wait():
+            run.found += found
+        else:
+            run.play_parts(shared, progress)
     return run.result()
 
 
+class _Findings(Struct):
+    """What some parts of a log came to. Each field is a sum or a list, so that two sets of findings can be added."""
+
+    counts: Counter[str] = field(default_factory=Counter)
+    total: Outcome = field(default_factory=Outcome)
+    no_control: Money = 0
+    perfect: Money = 0
+    bounds: int = 0
+    """The number of parts whose perfect hindsight is only an upper bound."""
+    refused: list[int] = []
+    """The positions of refused requests. `refusals` has their reasons."""
+    refusals: list[str] = []
+    repeats: list[int] = []
+    change_decisions: list[Decision] = []
+    faults: list[RowError] = []
+
+    def __add__(self, other: "_Findings") -> "_Findings":
+        return _Findings(*(mine + theirs for mine, theirs in zip(astuple(self), astuple(other), strict=True)))
+
+
 class _LogRun:
-    """The decisions and running totals of one replay, gathered across its parts."""
+    """One replay, with what it has found in the parts played so far."""
 
     def __init__(self, player: Player, inventory: Inventory, log: Log) -> None:
         self._player, self._inventory, self._log = player, inventory, log
-        self._counts: Counter[str] = Counter()
+        self.found = _Findings()
         self._unmatched: dict[str, int] = {}
-        self._refusals = np.empty(log.times.size, dtype=object)
-        self._is_first_request = log.is_request.copy()
-        self._total, self._no_control, self._perfect, self._is_bound = Outcome(), 0, 0, False
         self._lives: BookingLives | None = None
-        self._change_decisions: list[Decision] = []
 
-    def begin_part(self, resources: dict[str, Resource]) -> Season:
+    def play_in_copy(self, later: list[Part], progress: Callable[[int, int], None]) -> _Findings:
+        """In a forked copy, leave the first part and its networks to the parent, and play some later ones."""
+        self._player.end_part()
+        self.play_parts(later, progress)
+        return self.found
+
+    def play_parts(self, some: list[Part], progress: Callable[[int, int], None] | None) -> None:
+        done, total = 0, sum(len(positions) for _, positions in some)
+        for keys, positions in some:
+            own = (self._player.ledger.resources[key] for key in keys)
+            resources = {resource.id: resource for resource in own if resource.definition.withdrawn is None}
+            season = self._begin_part(resources)
+            try:
+                for first in range(0, len(positions), _PROGRESS_EVERY):
+                    if progress:
+                        progress(done + first, total)
+                    self._play(positions[first : first + _PROGRESS_EVERY], season)
+                self._end_holds()
+            except RowError as fault:
+                # The other parts are still played, since one may have a fault earlier in the file.
+                self.found.faults = [min([*self.found.faults, fault], key=attrgetter("row"))]
+            self._player.end_part()
+            if not self.found.faults:
+                self._score(season, resources)
+            done += len(positions)
+
+    def _begin_part(self, resources: dict[str, Resource]) -> Season:
         """Return the part's season. A plain log's bookings never change, so they need not be followed."""
         capacity = {key: resource.definition.capacity for key, resource in resources.items()}
         if self._log.is_plain:
@@ -289,7 +229,7 @@ class _LogRun:
         self._lives = BookingLives(self._player, season)
         return season
 
-    def end_holds(self) -> None:
+    def _end_holds(self) -> None:
         """A hold that the log never confirms runs out, and earns nothing."""
         if self._lives:
             self._lives.expire_holds(math.inf)
@@ -300,10 +240,10 @@ class _LogRun:
     def _fault(self, position: int, error: InvalidInput) -> InvalidInput:
         return self._error(position, _COLUMN_AT_FAULT.get(error.reason, "booking"), str(error))
 
-    def play(self, positions: Positions, season: Season) -> None:
+    def _play(self, positions: Positions, season: Season) -> None:
         """Decide the rows at these positions, and record each in the season."""
         bookings, unmatched = self._player.ledger.bookings, self._unmatched
-        refused, refusals = [], []
+        refused, refusals = self.found.refused, self.found.refusals
         ledger, lives = self._player.ledger, self._lives
         # With nothing to re-optimise or follow, a request goes straight to the rules, which saves a call for each row.
         book = lives.book if lives else self._player.book if ledger.schedule else None
@@ -322,8 +262,7 @@ class _LogRun:
             except InvalidInput as error:
                 raise self._fault(position, error) from None
             if repeat:
-                self._counts["repeats"] += 1
-                self._is_first_request[position] = False
+                self.found.repeats.append(position)
                 continue
             if refusal := booking.refusal:
                 if refusal == "not_on_sale":
@@ -336,7 +275,6 @@ class _LogRun:
             if not lives:
                 legs = booking.product_legs or request.resources
                 season.request(request.id, legs, request.quantity, booking.price, not refusal)
-        self._refusals[refused] = refusals
 
     def _follow_up(
         self, position: int, at: Instant, command: Cancel | Confirm | ChangeBooking, season: Season
@@ -345,7 +283,7 @@ class _LogRun:
         booking = self._player.ledger.bookings.get(command.booking)
         if booking is None:
             self._unmatched.setdefault(command.booking, position)
-            self._counts["unmatched"] += 1
+            self.found.counts["unmatched"] += 1
             return
         try:
             if isinstance(command, Cancel):
@@ -366,22 +304,22 @@ class _LogRun:
             season.release(command.booking, command.quantity)
             freed = 0 if is_refused else self._player.cancel(command, at).freed
         if is_refused:
-            self._counts["ignored"] += 1
+            self.found.counts["ignored"] += 1
         elif freed:
-            self._counts["no_shows" if command.no_show else "cancellations"] += 1
+            self.found.counts["no_shows" if command.no_show else "cancellations"] += 1
 
     def _change(self, answer: Booking | None) -> None:
         if answer is not None:
             decision = "rejected" if answer.refusal else "accepted"
-            self._change_decisions.append(Decision(answer.request.id, decision, answer.refusal))
+            self.found.change_decisions.append(Decision(answer.request.id, decision, answer.refusal))
 
-    def score(self, season: Season, resources: dict[str, Resource]) -> None:
+    def _score(self, season: Season, resources: dict[str, Resource]) -> None:
         """Add a finished part's outcome and yardsticks to the totals."""
         best, is_bound = season.perfect()
-        self._total = sum(season.outcomes(resources).values(), self._total)
-        self._no_control += season.no_control().total()
-        self._perfect += best.total()
-        self._is_bound |= is_bound
+        self.found.total = sum(season.outcomes(resources).values(), self.found.total)
+        self.found.no_control += season.no_control().total()
+        self.found.perfect += best.total()
+        self.found.bounds += is_bound
 
     @property
     def _sets_prices(self) -> bool:
@@ -393,36 +331,39 @@ class _LogRun:
             (key, input_warnings(r.definition)) for key, r in self._player.ledger.resources.items()
         )
         if self._sets_prices:
-            below = count_of(int((self._refusals == "price_changed").sum()), "request")
+            below = count_of(self.found.refusals.count("price_changed"), "request")
             warnings.append(
                 "a log cannot show what other prices would have sold, so use simulate to judge the method price; "
                 f"{below} named less than the offer (price_changed), and any with no price paid the offer"
             )
         if self._unmatched:
             booking, position = next(iter(self._unmatched.items()))
-            problem = (
-                f"{booking!r} is never booked in this log; {self._counts['unmatched']} such rows were ignored"
-            )
+            count = self.found.counts["unmatched"]
+            problem = f"{booking!r} is never booked in this log; {count} such rows were ignored"
             warnings.append(str(self._error(position, "booking", problem)))
         return warnings
 
     def result(self) -> ReplayResult:
-        in_order = self._log.in_order
-        requests = in_order[self._is_first_request[in_order]]
-        refusals = self._refusals[requests].tolist()
-        total, accepted = self._total, refusals.count(None)
+        """Return the result, or raise the fault that comes first in the file."""
+        log, found, total = self._log, self.found, self.found.total
+        if found.faults:
+            raise min(found.faults, key=attrgetter("row"))
+        is_first_request, refusals = log.is_request.copy(), np.empty(log.times.size, dtype=object)
+        is_first_request[found.repeats] = False
+        refusals[found.refused] = np.array(found.refusals, dtype=object)
+        requests = log.in_order[is_first_request[log.in_order]]
         return ReplayResult(
-            requests=len(refusals),
-            accepted=accepted,
-            rejected=len(refusals) - accepted,
+            requests=len(requests),
+            accepted=len(requests) - len(found.refused),
+            rejected=len(found.refused),
             revenue=to_decimal(total.revenue),
             commission=to_decimal(total.commission),
             net_revenue=to_decimal(total.net_revenue),
             contribution=to_decimal(total.net_revenue - total.unit_costs),
-            no_control_revenue=to_decimal(self._no_control),
-            perfect_revenue=to_decimal(self._perfect),
-            perfect_is_bound=self._is_bound,
-            rom=None if self._sets_prices else rom(total.net_revenue, self._no_control, self._perfect),
+            no_control_revenue=to_decimal(found.no_control),
+            perfect_revenue=to_decimal(found.perfect),
+            perfect_is_bound=found.bounds > 0,
+            rom=None if self._sets_prices else rom(total.net_revenue, found.no_control, found.perfect),
             load_factor=total.load_factor,
             spill=total.spill,
             spoilage=total.spoilage,
@@ -430,14 +371,14 @@ class _LogRun:
             denied=total.denied,
             denied_cost=to_decimal(total.denied_cost),
             upgrades=total.upgrades,
-            cancellations=self._counts["cancellations"],
-            no_shows=self._counts["no_shows"],
-            ignored_cancellations=self._counts["ignored"],
-            unmatched_cancellations=self._counts["unmatched"],
-            repeats=self._counts["repeats"],
-            changes=len(self._change_decisions),
-            rejected_changes=sum(each.reason is not None for each in self._change_decisions),
+            cancellations=found.counts["cancellations"],
+            no_shows=found.counts["no_shows"],
+            ignored_cancellations=found.counts["ignored"],
+            unmatched_cancellations=found.counts["unmatched"],
+            repeats=len(found.repeats),
+            changes=len(found.change_decisions),
+            rejected_changes=sum(each.reason is not None for each in found.change_decisions),
             warnings=self._warnings(),
-            change_decisions=self._change_decisions,
-            _answers=(self._log.ids[requests].tolist(), refusals),
+            change_decisions=found.change_decisions,
+            _answers=(log.ids[requests].tolist(), refusals[requests].tolist()),
         )

@@ -20,6 +20,5 @@ def test_the_benchmarks_run_and_find_the_answers_right(tmp_path):
     ]
     done = subprocess.run(command, capture_output=True, text=True)
     assert not done.stderr
-    assert [line.split()[0] in ("met", "MISSED") for line in done.stdout.splitlines() if " / " in line] == [
-        True
-    ] * 4
+    judged = [line for line in done.stdout.splitlines() if " / " in line and "no target" not in line]
+    assert [line.split()[0] in ("met", "MISSED") for line in judged] == [True] * 4

@@ -1,6 +1,8 @@
 """A replay in parts, and a simulation in blocks, must give what the plain paths give."""
 
+import os
 import random
+import signal
 from datetime import timedelta
 
 import pytest
@@ -12,11 +14,12 @@ from controller.files.formats.inventory import Inventory, Sources
 from controller.files.parsing.table import Reading
 from controller.inventory.known_fields import uses_only
 from controller.inventory.model.units import to_instant
-from controller.replay import log_parts, log_replay
+from controller.replay import log_parts, log_replay, second_core
 from controller.replay.player import Player
 from controller.replay.simulation import season
 from controller.replay.simulation.comparison import Simulation
 from controller.replay.simulation.customers import Behaviour
+from controller.settings import load_settings
 from tests.support import START, certain, fixed, inventory, write_csv
 
 
@@ -122,6 +125,81 @@ def test_a_replay_in_parts_equals_the_replay_of_the_whole_log(seed, monkeypatch)
 
     assert replayed(in_parts) == replayed(lambda log, ledger: [(list(ledger.resources), log.in_order)])
     assert ["".join(keys) for keys, _ in found] == ["ABCD", "E", "F", "G"]
+
+
+needs_two_cores = pytest.mark.skipif(not second_core.is_available(), reason="needs Linux and two cores")
+may_have_threads = pytest.mark.filterwarnings("ignore:.*multi-threaded:DeprecationWarning")
+
+
+def _replayed(log, resources, reoptimize, may_fork):
+    """The result or the error, and the size of each share of rows that this process played."""
+    settings, totals = load_settings(None), set()
+    tables, schedule = (
+        Inventory(Sources(resources), Reading()),
+        log_replay.chosen_schedule(settings, reoptimize),
+    )
+    try:
+        result = log_replay.replay(
+            settings, log, tables, schedule, lambda _, total: totals.add(total), may_fork=may_fork
+        )
+    except InvalidInput as error:
+        result = str(error)
+    return result, totals
+
+
+@needs_two_cores
+@may_have_threads
+@pytest.mark.parametrize("seed", range(8))
+def test_a_replay_on_two_cores_equals_the_replay_on_one(seed, monkeypatch):
+    monkeypatch.setattr(log_parts, "_FEWEST_ROWS_TO_SHARE", 1)
+    chance = random.Random(seed)
+    resources = [row for name in "ABCDEFG" for row in _generated_resource(name, chance)]
+    for row in resources:
+        if row["resource"] in "AB":
+            row |= {"method": "lp-bid-price", "cancellation": "reversible", "nesting": "standard"}
+    parent, catch_up = os.getpid(), Player._catch_up_network
+
+    def only_in_the_parent(*arguments):
+        assert os.getpid() == parent
+        catch_up(*arguments)
+
+    monkeypatch.setattr(Player, "_catch_up_network", only_in_the_parent)
+    log = [row for row in _generated_log(chance) if "product" not in row]
+    for name in ("", "G", "AG", "")[seed % 4]:
+        chance.choice([row for row in log if row.get("resource") == name])["class"] = "9"
+    reoptimize = "off" if seed < 4 else "3d"
+    shared, (rows_here,) = _replayed(log, resources, reoptimize, may_fork=True)
+    assert shared == _replayed(log, resources, reoptimize, may_fork=False)[0]
+    assert isinstance(shared, str) == (seed % 4 in (1, 2))
+    assert len(log) / 2 <= rows_here < len(log)
+
+
+@needs_two_cores
+@may_have_threads
+@pytest.mark.parametrize("trouble", ["no fork", "killed"])
+def test_a_replay_plays_the_second_cores_share_itself_if_it_must(trouble, monkeypatch):
+    def fork(real=os.fork):
+        if trouble == "no fork":
+            raise BlockingIOError
+        if (copy := real()) == 0:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return copy
+
+    monkeypatch.setattr(log_parts, "_FEWEST_ROWS_TO_SHARE", 1)
+    monkeypatch.setattr(os, "fork", fork)
+    log = [
+        {"time": START, "event": "book", "booking": key, "resource": key[0], "class": "1"}
+        for key in ("A1", "A2", "B1")
+    ]
+    resources = certain(resource="A") + certain(resource="B")
+    assert _replayed(log, resources, "off", may_fork=True) == (replay_log(log, resources), {2, 1})
+
+
+def test_a_users_program_is_never_forked(monkeypatch):
+    monkeypatch.setattr(log_parts, "_FEWEST_ROWS_TO_SHARE", 1)
+    monkeypatch.delattr(os, "fork", raising=False)
+    log = [{"time": START, "event": "book", "booking": key, "resource": key, "class": "1"} for key in "AB"]
+    assert replay_log(log, certain(resource="A") + certain(resource="B")).accepted == 2
 
 
 @pytest.mark.parametrize("new_feature", [None, "column", "event", "field"])

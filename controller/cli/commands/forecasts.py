@@ -155,7 +155,7 @@ def backtest(
     from controller.files.exports.questions import answers_in, capacities_in
     from controller.files.toml_output import editing, merge
     from controller.replay.backtest.run import Backtest
-    from controller.replay.log_replay import Decision
+    from controller.replay.replay_result import Decision
     from controller.service.forecasts.export_inspection import mappings_at_hand
     from controller.settings import given_settings, settings_text
 

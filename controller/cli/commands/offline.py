@@ -98,17 +98,20 @@ def replay(
     """Run a booking log through the daemon's rules on a virtual clock, and score it."""
     from controller.files.csv_output import replacing, write_rows
     from controller.replay import log_replay as replaying
+    from controller.replay.replay_result import Decision, result_document
 
     settings = run.settings()
     schedule = replaying.chosen_schedule(settings, reoptimize)
     report = report_file(run, html, log, inventory, other=decisions)
     with progress_bar("Replaying") as progress:
         tables = run.inventory(inventory)
-        result = replaying.replay(settings, log, tables, schedule, progress, method=method, nesting=nesting)
+        result = replaying.replay(
+            settings, log, tables, schedule, progress, may_fork=True, method=method, nesting=nesting
+        )
     if decisions is not None:
         with replacing(decisions, [log, inventory, *run.taken.values()]) as file:
-            write_rows(file, replaying.Decision._fields, result.decisions)
-    document = replaying.result_document(result)
+            write_rows(file, Decision._fields, result.decisions)
+    document = result_document(result)
     if report:
         from controller.console.reports import score_report
 

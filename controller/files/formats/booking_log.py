@@ -138,6 +138,7 @@ class Log:
         self._pending_rows: list[Cells] = []
         table.read_in_blocks(self._add_block, self._add_row)
         self._flush_rows()
+        table.forget_rows()
         del self._memos
         self.rows, self.times, self.ids = (np.concatenate(self._blocks.pop(name)) for name in _DTYPES)
         self.is_request = self.columns["event"].mapped(_REQUESTS.__contains__, bool)

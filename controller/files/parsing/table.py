@@ -176,6 +176,11 @@ class Table:
                 for row, cells in block.records():
                     by_row(row, self.typed(row, cells))
 
+    def forget_rows(self) -> None:
+        """Free the memory of a table that has been read. It can still name a row in an error."""
+        self._delimited = None
+        del self.records
+
     def memo(self, column: str, check: Callable[[Any], T]) -> Memo[T]:
         """Return a cache that turns a column's cells, as written, into checked values.
 

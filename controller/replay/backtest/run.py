@@ -38,8 +38,8 @@ from controller.replay.backtest import scores
 from controller.replay.backtest.joined_series import JoinedSeries
 from controller.replay.backtest.played_series import PlayedSeries
 from controller.replay.backtest.scores import BacktestResult
-from controller.replay.log_replay import Decision
 from controller.replay.measures import Season
+from controller.replay.replay_result import Decision
 from controller.schemas import values
 from controller.schemas.fields import checked
 from controller.schemas.responses import Unusable

@@ -20,8 +20,8 @@ from controller.inventory.model.units import Money, to_number
 from controller.planning.forecasts.holidays_and_events import special_dates
 from controller.planning.forecasts.series_history import date_of, window_of_export
 from controller.replay.backtest.played_series import PlayedSeries
-from controller.replay.log_replay import Decision
 from controller.replay.measures import Outcome, Season, outcomes, rom
+from controller.replay.replay_result import Decision
 from controller.schemas.responses import AccuracyRow, Unusable
 from controller.wording import count_of
 
