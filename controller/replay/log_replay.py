@@ -165,8 +165,8 @@ def replay(
     return run.result()
 
 
-class _Findings(Struct):
-    """What some parts of a log came to. Each field is a sum or a list, so that two sets of findings can be added."""
+class _PartTotals(Struct):
+    """What some parts of a log came to. Each field is a sum or a list, so that two of these can be added."""
 
     counts: Counter[str] = field(default_factory=Counter)
     total: Outcome = field(default_factory=Outcome)
@@ -181,8 +181,10 @@ class _Findings(Struct):
     change_decisions: list[Decision] = []
     faults: list[RowError] = []
 
-    def __add__(self, other: "_Findings") -> "_Findings":
-        return _Findings(*(mine + theirs for mine, theirs in zip(astuple(self), astuple(other), strict=True)))
+    def __add__(self, other: "_PartTotals") -> "_PartTotals":
+        return _PartTotals(
+            *(mine + theirs for mine, theirs in zip(astuple(self), astuple(other), strict=True))
+        )
 
 
 class _LogRun:
@@ -190,11 +192,11 @@ class _LogRun:
 
     def __init__(self, player: Player, inventory: Inventory, log: Log) -> None:
         self._player, self._inventory, self._log = player, inventory, log
-        self.found = _Findings()
+        self.found = _PartTotals()
         self._unmatched: dict[str, int] = {}
         self._lives: BookingLives | None = None
 
-    def play_in_copy(self, later: list[Part], progress: Callable[[int, int], None]) -> _Findings:
+    def play_in_copy(self, later: list[Part], progress: Callable[[int, int], None]) -> _PartTotals:
         """In a forked copy, leave the first part and its networks to the parent, and play some later ones."""
         self._player.end_part()
         self.play_parts(later, progress)
