@@ -74,6 +74,8 @@ def restore(
         result,
         lambda _: say(
             f"Restored and verified: {count_of(result['events'], 'entry', 'entries')}, "
-            f"{count_of(result['bookings'], 'request')}"
+            f"{count_of(result['bookings'], 'request')}\n"
+            "Other systems may hold newer limits and rates. If you use them, empty the write-back's tables, "
+            "and upload a rates file of every date."
         ),
     )
