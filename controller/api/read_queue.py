@@ -32,6 +32,7 @@ class ReadQueue:
         """The event loop does not itself keep a task alive."""
 
     async def response(self, read: Read) -> Response:
+        """Return the quote or the resource as JSON. Raises what `shared_reads.answer_alone` would."""
         return Response(await self._answer(read), media_type="application/json")
 
     async def _answer(self, read: Read) -> bytes:

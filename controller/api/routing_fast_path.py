@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import takewhile
-from typing import Annotated, Any, NotRequired, get_args, get_origin
+from typing import Annotated, Any, NotRequired, TypeAlias, get_args, get_origin
 from urllib.parse import parse_qsl
 
 from fastapi import APIRouter, FastAPI, Request, Response, params
@@ -74,6 +74,9 @@ class _QueryShortcut:
         return self._given.validate_python(given | in_path)
 
 
+_Shortcut: TypeAlias = _BodyShortcut | _QueryShortcut
+
+
 def _type_of(parameter: inspect.Parameter) -> object:
     annotation = parameter.annotation
     return get_args(annotation)[0] if get_origin(annotation) is Annotated else annotation
@@ -91,7 +94,7 @@ def _is_plain(parameter: inspect.Parameter) -> bool:
     )
 
 
-def _shortcut(route: APIRoute) -> _BodyShortcut | _QueryShortcut | None:
+def _shortcut(route: APIRoute) -> _Shortcut | None:
     if route.dependencies or not inspect.iscoroutinefunction(route.endpoint):
         return None
     signature = inspect.signature(route.endpoint)
@@ -115,9 +118,7 @@ class RoutingFastPath:
         routes: Any = takewhile(
             lambda route: isinstance(route, APIRoute), (route for each in listed for route in each.routes)
         )
-        self._routes: dict[str, list[tuple[APIRoute, _BodyShortcut | _QueryShortcut | None]]] = defaultdict(
-            list
-        )
+        self._routes: dict[str, list[tuple[APIRoute, _Shortcut | None]]] = defaultdict(list)
         for route in routes:
             for method in route.methods:
                 self._routes[method].append((route, _shortcut(route)))
@@ -142,7 +143,7 @@ class RoutingFastPath:
     async def _answer(
         self,
         route: APIRoute,
-        shortcut: _BodyShortcut | _QueryShortcut,
+        shortcut: _Shortcut,
         in_path: dict[str, Any],
         scope: Scope,
         receive: Receive,

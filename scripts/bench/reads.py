@@ -59,9 +59,11 @@ def _shop(rig: Rig, engine: str) -> Iterator[tuple[str, httpx.Client, str]]:
     with rig.loaded(engine, FLIGHTS) as url:
         apart(_load_hotel, url)
         command = [BOOKCTL, "token", "create", "shop", "--role", "book", "--json"]
-        token = json.loads(subprocess.check_output(command, stderr=subprocess.PIPE, env=os.environ | {"BOOKCTL_DATABASE_URL": url}))[
-            "token"
-        ]
+        token = json.loads(
+            subprocess.check_output(
+                command, stderr=subprocess.PIPE, env=os.environ | {"BOOKCTL_DATABASE_URL": url}
+            )
+        )["token"]
         headers = {"Authorization": f"Bearer {token}"}
         with (
             rig.daemon(url) as address,
