@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from urllib.parse import urlsplit
 
 from controller.connectors.pretix.alert_kinds import other_zone, some_of
-from controller.connectors.pretix.shop.api import ShopApi, ShopRefusal
+from controller.connectors.pretix.shop.api import ShopApi, ShopFault, ShopRefusal
 from controller.connectors.pretix.shop.event import Shop
 from controller.connectors.pretix.shop.main_quota import main_quota_of
 from controller.errors import BookctlError
@@ -24,7 +24,7 @@ def examine(settings: Settings) -> Findings:
                 yield from _event(settings, api, slug)
             except BookctlError as failure:
                 yield refusal(slug, failure, "see whether pretix is running")
-                if not isinstance(failure, ShopRefusal):
+                if not isinstance(failure, ShopRefusal | ShopFault):
                     return
 
 

@@ -24,9 +24,9 @@ from controller.connectors.pretix.definitions import NOT_LEARNED, define_dates
 from controller.connectors.pretix.orders import OrderReader
 from controller.connectors.pretix.quota_sizes import ALL_TICKETS, CLOSED
 from controller.connectors.pretix.reconciliation import QuotaReconciler
-from controller.connectors.pretix.shop.api import PollInterrupted, ShopApi, ShopRefusal
+from controller.connectors.pretix.shop.api import PollInterrupted, ShopApi, ShopFault, ShopRefusal
 from controller.connectors.pretix.shop.writer import DateControls, ShopChanged, ShopWriter
-from controller.errors import InvalidInput, Unavailable
+from controller.errors import BookctlError, InvalidInput, Unavailable
 from controller.inventory.model.units import SECOND
 from controller.service.core import Service
 from controller.service.forecasts import forecast_refresh
@@ -178,6 +178,9 @@ class EventFollower:
                 self._written[key] = wanted[key]
             except ShopChanged:
                 self._read_due, is_complete = 0, False
+            except ShopFault:
+                self._read_due = 0  # The write may have taken effect all the same.
+                raise
             except ShopRefusal as refusal:
                 self._refused[key], is_complete = str(refusal), False
                 if refusal.is_missing:
@@ -236,7 +239,7 @@ class EventFollower:
 
 
 class ShopFollower:
-    """Every event in the settings. One that pretix refuses gets an alert, and does not hold up the others."""
+    """Every event in the settings. One that pretix refuses or fails on gets an alert, and does not hold up the others."""
 
     def __init__(self, service: Service, stopping: Callable[[], bool]) -> None:
         self._service = service.acting_for("pretix")
@@ -270,13 +273,13 @@ class ShopFollower:
             raise
 
     def _poll(self) -> bool:
-        failures: dict[str, ShopRefusal | InvalidInput] = {}
+        failures: dict[str, BookctlError] = {}
         interrupted: set[str] = set()
 
         def attempt(event: EventFollower, step: Callable[[], bool]) -> bool:
             try:
                 return step()
-            except (ShopRefusal, InvalidInput) as failure:
+            except (ShopRefusal, ShopFault, InvalidInput) as failure:
                 failures[event.slug] = failure
             except PollInterrupted:
                 interrupted.add(event.slug)

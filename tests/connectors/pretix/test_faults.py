@@ -308,3 +308,29 @@ def test_two_daemons_write_each_quota_once_and_detaching_waits_for_a_write(
     assert theatre.listed("quotas")[:-1] == before["quotas"]
     assert daemons[0].http.get("/v1/pretix").json()["mode"] == "detached"
     assert all(TOKEN not in each.log.read_text() for each in daemons)
+
+
+@pytest.mark.parametrize(("status", "kind"), [(500, ""), (502, "orders"), (504, "orders")])
+def test_a_server_error_on_one_event_holds_up_no_other(imitation, open_theatre, follow, status, kind):
+    broken, sound = open_theatre(), open_theatre()
+    dates = [each.add_date() for each in (broken, sound)]
+    broken.order(dates[0], "Full")
+    imitation.faults.append(lambda _, path, __: path.startswith(f"{broken.slug}/{kind}") and (status, None))
+    job = follow(broken, settle=False, events=[broken.slug, sound.slug])
+    assert not job.poll()
+    assert (broken.ours(dates[0]), len(sound.ours(dates[1]))) == ([], 2)
+    assert list(job.alerts()) == ["pretix_event"]
+    assert str(status) in job.alerts()["pretix_event"]
+    assert "1 of 1 date" in bookctl("--config", job.config, "doctor", code=1).stdout
+    imitation.faults.clear()
+    job.settle()
+    assert (job.ctl.show(broken.resource())["sold"], len(broken.ours(dates[0])), job.alerts()) == (1, 2, {})
+
+
+def test_a_quota_that_was_made_despite_a_server_error_is_not_made_again(imitation, open_theatre, follow):
+    theatre, other = open_theatre(), open_theatre()
+    date = theatre.add_date()
+    once(imitation, "POST", "quotas", lambda serve: serve() and (500, None))
+    follow(theatre, events=[theatre.slug, other.slug])
+    assert theatre.ours(date) == [(10, "Reduced", "Saver"), (10, "Saver")]
+    assert [method for method, _ in imitation.writes()] == ["POST", "POST"]

@@ -40,8 +40,16 @@ class ShopRefusal(BookctlError):
         self.is_missing = status == httpx.codes.NOT_FOUND
 
 
+class ShopFault(Unavailable):
+    """pretix failed on one request. It may well answer those about other events."""
+
+
 class NoReply(Unavailable):
     """A request may have reached pretix, and may still take effect."""
+
+
+class _ProxyGaveUp(ShopFault, NoReply):
+    """A proxy stopped waiting for pretix, which may still be at work on the request."""
 
 
 class PollInterrupted(Unavailable):
@@ -179,7 +187,7 @@ class ShopApi:
         if reply.is_success or (method, status) == ("DELETE", httpx.codes.NOT_FOUND):
             return reply
         if reply.is_server_error:
-            raise Unavailable(problem)
+            raise ShopFault(problem)
         if not reply.is_client_error:
             raise Unavailable(f"{problem}, a redirect; set pretix.url to the address that it leads to")
         said = ascii(reply.text.replace(self._token, "")[:200])
@@ -192,8 +200,8 @@ class ShopApi:
             raise Unavailable(f"pretix cannot be reached ({failure}); check pretix.url") from None
         except httpx.HTTPError as failure:
             raise NoReply(f"pretix did not answer {method} {path} ({type(failure).__name__})") from None
-        if reply.status_code == httpx.codes.GATEWAY_TIMEOUT:  # A proxy gave up, and pretix may not have.
-            raise NoReply(f"pretix did not answer {method} {path} (504)")
+        if reply.status_code == httpx.codes.GATEWAY_TIMEOUT:
+            raise _ProxyGaveUp(f"pretix did not answer {method} {path} (504)")
         return reply
 
 
@@ -201,4 +209,4 @@ def _decoded(reply: httpx.Response, kind: type[T]) -> T:
     try:
         return msgspec.json.decode(reply.content or b"null", type=kind)
     except msgspec.DecodeError as fault:
-        raise Unavailable(f"the answer to {reply.url.path} is not what pretix sends: {fault}") from None
+        raise ShopFault(f"the answer to {reply.url.path} is not what pretix sends: {fault}") from None
