@@ -43,8 +43,13 @@ def announced_write(service: Service, method: str) -> Iterator[None]:
         earlier = times.get(WRITING_UNTIL, 0)
         if not now < earlier <= now + 3 * timeout:  # A time further off was given by a wrong clock.
             earlier = 0
-        if DETACHED in times or (method == "POST" and now < earlier - timeout):
-            raise PollInterrupted("the shop is detached, or an earlier write may be under way")
+        if DETACHED in times:
+            raise PollInterrupted("the shop is detached")
+        if method == "POST" and now < earlier - timeout:
+            raise PollInterrupted(
+                f"no quota is created until {to_iso(earlier - timeout)}, "
+                "since a write that was never answered may be creating it"
+            )
         TIMES.put(connection, {WRITING_UNTIL: now + 2 * timeout})
         return earlier
 

@@ -1,5 +1,6 @@
 """The job's turn: read the shop, follow its orders, check the counts, and write limits and prices."""
 
+import logging
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -31,6 +32,8 @@ from controller.inventory.model.units import SECOND
 from controller.service.core import Service
 from controller.service.forecasts import forecast_refresh
 from controller.service.operations import alerts
+
+log = logging.getLogger(__name__)
 
 # These budgets are in requests for each poll, and all the events share them.
 _READING_THE_SHOP = 5
@@ -247,6 +250,8 @@ class ShopFollower:
         self._events = [
             EventFollower(self._service, self._api, slug) for slug in service.settings.pretix.events
         ]
+        self._interruptions: set[str] = set()
+        """Why the last poll was cut short, so that a reason which lasts is logged once."""
         self._standing = {
             (each["kind"], each["subject"]): each["message"]
             for each in alerts.current(service, kinds=ALERT_KINDS)
@@ -274,20 +279,23 @@ class ShopFollower:
 
     def _poll(self) -> bool:
         failures: dict[str, BookctlError] = {}
-        interrupted: set[str] = set()
+        interrupted: dict[str, str] = {}
 
         def attempt(event: EventFollower, step: Callable[[], bool]) -> bool:
             try:
                 return step()
             except (ShopRefusal, ShopFault, InvalidInput) as failure:
                 failures[event.slug] = failure
-            except PollInterrupted:
-                interrupted.add(event.slug)
+            except PollInterrupted as interruption:
+                interrupted[event.slug] = str(interruption)
             return False
 
         # All history is read before any forecast, since an event with none of its own borrows from the others.
         followed = [event for event in self._events if attempt(event, event.follow)]
         controlled = [event for event in followed if attempt(event, event.control)]
+        for why in set(interrupted.values()) - self._interruptions:
+            log.info("work on pretix is put off: %s", why)
+        self._interruptions = set(interrupted.values())
         if len(failures) == len(self._events):
             raise next(iter(failures.values()))
         # An alert ends only when its cause is seen to be gone, or a restart would end it and begin it again.

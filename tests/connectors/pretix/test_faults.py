@@ -3,6 +3,7 @@
 import json
 import threading
 import time
+from contextlib import suppress
 from copy import deepcopy
 from datetime import UTC, datetime, timedelta
 
@@ -11,6 +12,7 @@ import pytest
 from controller.connectors.pretix import attachment
 from controller.connectors.pretix.shop import api
 from controller.errors import BookctlError, InvalidInput, Unavailable
+from controller.inventory.model.units import SECOND, to_iso
 from controller.settings import load_settings
 from tests.connectors.pretix.imitation import TOKEN
 from tests.connectors.pretix.test_prices import price
@@ -334,3 +336,18 @@ def test_a_quota_that_was_made_despite_a_server_error_is_not_made_again(imitatio
     follow(theatre, events=[theatre.slug, other.slug])
     assert theatre.ours(date) == [(10, "Reduced", "Saver"), (10, "Saver")]
     assert [method for method, _ in imitation.writes()] == ["POST", "POST"]
+
+
+def test_the_wait_after_a_daemon_died_amid_a_write_is_logged_once(theatre, follow, caplog):
+    date, job = theatre.add_date(), follow(theatre, settle=False)
+    now = killed_at = job.service.clock()
+    job.service.clock = lambda: now
+    with suppress(api.NoReply), attachment.announced_write(job.service, "POST"):
+        raise api.NoReply("it leaves on record what a killed daemon does")
+    job.restart()
+    with caplog.at_level("INFO"):
+        assert (job.poll(), job.poll(), theatre.ours(date)) == (False, False, [])
+    assert caplog.text.count(f"no quota is created until {to_iso(killed_at + 20 * SECOND)}") == 1
+    now += 20 * SECOND
+    job.settle()
+    assert len(theatre.ours(date)) == 2
