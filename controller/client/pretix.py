@@ -20,9 +20,9 @@ class PretixMethods(MethodGroup):
             >>> ctl.pretix_status()["mode"]
             'off'
         """
-        from controller.connectors.pretix import attachment
+        from controller.connectors.pretix.status import shop_status
 
-        return attachment.status(self._service)
+        return shop_status(self._service)
 
     def detach_pretix(self) -> responses.PretixDetachment:
         """Remove our quotas from the shop and put its prices back. It is safe to repeat.

@@ -12,9 +12,9 @@ def routes(service: Service) -> APIRouter:
     @router.get("")
     def pretix_status() -> PretixStatus:
         """The events that are followed, and what is left alone and why, as the daemon last saw them."""
-        from controller.connectors.pretix import attachment
+        from controller.connectors.pretix.status import shop_status
 
-        return attachment.status(service)
+        return shop_status(service)
 
     @router.post("/detach")
     def detach_pretix() -> PretixDetachment:

@@ -24,9 +24,9 @@ _MODES = {
 @command(app)
 def status(run: Invocation) -> None:
     """List the events that are followed, and what is left alone and why, as the daemon last saw them."""
-    from controller.connectors.pretix import attachment
+    from controller.connectors.pretix.status import shop_status
 
-    run.emit(attachment.status(run.service), _show)
+    run.emit(shop_status(run.service), _show)
 
 
 @command(app)

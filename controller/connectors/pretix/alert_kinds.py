@@ -1,7 +1,9 @@
-"""The alerts that the job raises while it runs, and the words that they share with the status and `doctor`."""
+"""The job's alerts, and the words that they share with the status and `doctor`."""
 
 from collections.abc import Sequence
 
+SHOP_FAILED = "pretix"
+"""The scheduler raises this one, and the job the rest."""
 ALERT_KINDS = ("pretix_drift", "pretix_event", "pretix_left_alone", "pretix_not_written")
 DRIFT, EVENT_FAILED, LEFT_ALONE, NOT_WRITTEN = ALERT_KINDS
 

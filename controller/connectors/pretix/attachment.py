@@ -1,4 +1,4 @@
-"""Whether the daemon may write to the shop, what it follows there, and taking back all that it wrote."""
+"""Whether the daemon may write to the shop, and taking back all that it wrote."""
 
 import time
 from collections.abc import Iterator
@@ -7,8 +7,7 @@ from contextlib import contextmanager
 from sqlalchemy import Connection
 
 from controller.connectors.pretix import records
-from controller.connectors.pretix.alert_kinds import EVENT_FAILED, NOT_WRITTEN, some_of
-from controller.connectors.pretix.records import DETACHED, TIMES, WRITING_UNTIL, DateLink
+from controller.connectors.pretix.records import DETACHED, TIMES, WRITING_UNTIL
 from controller.connectors.pretix.shop.api import (
     TIMEOUT_SECONDS,
     NoReply,
@@ -18,12 +17,11 @@ from controller.connectors.pretix.shop.api import (
 )
 from controller.connectors.pretix.shop.event import Shop
 from controller.connectors.pretix.shop.writer import DateControls, ShopWriter
+from controller.connectors.pretix.status import shop_status
 from controller.errors import BookctlError, InvalidInput
-from controller.inventory.model.definition import Definition
-from controller.inventory.model.units import SECOND, to_instant, to_iso
-from controller.schemas.responses.pretix import PretixDetachment, PretixEvent, PretixStatus
+from controller.inventory.model.units import SECOND, to_iso
+from controller.schemas.responses.pretix import PretixDetachment, PretixStatus
 from controller.service.core import Service
-from controller.service.operations import alerts
 from controller.store.queries import inventory
 
 
@@ -64,79 +62,9 @@ def announced_write(service: Service, method: str) -> Iterator[None]:
             service.transact(lambda connection: TIMES.put(connection, {WRITING_UNTIL: earlier}))
 
 
-def status(service: Service) -> PretixStatus:
-    """What the daemon last saw. The shop is not asked."""
-    settings, now = service.settings, service.clock()
-    failing = alerts.current(service, kinds=["pretix", EVENT_FAILED, NOT_WRITTEN])
-    with service.database.snapshot() as connection:
-        states = {each.id: each.value for each in records.EVENTS.in_order(connection)}
-        events: list[PretixEvent] = []
-        for slug in dict.fromkeys([*settings.pretix.events, *states]):
-            state = states.get(slug) or records.EventState(settings.pretix.organizer)
-            links = sorted(
-                records.date_links(slug).in_order(connection), key=lambda each: each.value.starts_at
-            )
-            since = state.orders_since
-            coming = [each for each in links if each.value.starts_at > now]
-            events.append(
-                {
-                    "event": slug,
-                    "followed": slug in settings.pretix.events,
-                    "imported": state.is_imported,
-                    "orders_read_to": to_iso(to_instant(since.replace(microsecond=0))) if since else None,
-                    "past_dates": len(links) - len(coming),
-                    "dates": [
-                        {"resource": each.value.resource, "subevent": int(each.id) or None}
-                        for each in coming
-                        if each.value.resource
-                    ],
-                    "quotas": state.quotas,
-                    "prices": sum(map(len, records.notes_by_date(connection, slug).values())),
-                    "left_alone": [{"why": why, "dates": dates} for why, dates in state.left_alone.items()],
-                    "warnings": [
-                        *(
-                            each["message"]
-                            for each in failing
-                            if each["kind"] == "pretix" or each["subject"] == slug
-                        ),
-                        *state.warnings,
-                        *_without_forecast(connection, [each.value for each in coming]),
-                    ]
-                    if slug in settings.pretix.events
-                    else [],
-                }
-            )
-        if not settings.pretix.url:
-            return {"mode": "off", "events": events}
-        if records.is_detached(connection):
-            return {"mode": "detached", "events": events}
-    return {"mode": "shadow" if settings.shadow else "attached", "events": events}
-
-
-def _without_forecast(connection: Connection, links: list[DateLink]) -> Iterator[str]:
-    resources = inventory.resources(connection, [each.resource for each in links if each.resource])
-    if blind := sorted(
-        name for name, each in resources.items() if not each.overrides and _keeps_nothing(each.definition)
-    ):
-        yield (
-            f"there is no forecast for {some_of(blind)}, so no place is kept for dearer tickets; "
-            "load one, or pin a limit"
-        )
-
-
-def _keeps_nothing(definition: Definition) -> bool:
-    is_given = (
-        definition.segments or definition.past_demands or any(each.forecast for each in definition.classes)
-    )
-    is_learned = definition.learned and any(
-        each.name in definition.names for each in definition.learned.demands
-    )
-    return not (is_given or is_learned or definition.withdrawn or definition.method == "fixed")
-
-
 def attach(service: Service) -> PretixStatus:
     service.transact(lambda connection: TIMES.delete(connection, [DETACHED]))
-    return status(service)
+    return shop_status(service)
 
 
 def detach(service: Service) -> PretixDetachment:

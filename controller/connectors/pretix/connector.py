@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from controller.connectors.interface import Connector, Job, Poll, Stopping
-from controller.connectors.pretix.alert_kinds import ALERT_KINDS
+from controller.connectors.pretix.alert_kinds import ALERT_KINDS, SHOP_FAILED
 from controller.schemas.responses.doctor import Finding
 from controller.service.core import Service
 from controller.settings import Settings
@@ -16,7 +16,7 @@ def jobs(settings: Settings) -> Iterator[Job]:
         f"pretix {shop.organizer}".strip(),
         shop.poll_seconds,
         _follow,
-        alert="pretix",
+        alert=SHOP_FAILED,
         other_alerts=ALERT_KINDS,
         off="" if shop.url else "Set pretix.url, token, organizer and events to control a ticket shop",
     )
