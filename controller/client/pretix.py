@@ -1,7 +1,11 @@
 """The methods of `Controller` for the ticket shop pretix. The connector is imported on use, since it loads httpx."""
 
+from collections.abc import Sequence
+
 from controller.client.base import MethodGroup
 from controller.schemas import responses
+from controller.schemas.fields import parse
+from controller.schemas.requests.pretix import DetachRequest
 
 
 class PretixMethods(MethodGroup):
@@ -24,16 +28,19 @@ class PretixMethods(MethodGroup):
 
         return shop_status(self._service)
 
-    def detach_pretix(self) -> responses.PretixDetachment:
+    def detach_pretix(self, *, forget: Sequence[str] = ()) -> responses.PretixDetachment:
         """Remove our quotas from the shop and put its prices back. It is safe to repeat.
 
         Daemons go on following orders, and write nothing there until `attach_pretix`.
+
+        Args:
+            forget: Events that were deleted in pretix, and so have nothing to put back.
 
         Returns:
             How many quotas were removed, and how many prices put back.
 
         Raises:
-            InvalidInput: The settings name no shop.
+            InvalidInput: The settings name no shop, or an event in `forget` is not on record.
             BookctlError: The shop could not be reached, or refused a change. Call it again to finish.
 
         Example:
@@ -45,7 +52,7 @@ class PretixMethods(MethodGroup):
         """
         from controller.connectors.pretix import attachment
 
-        return attachment.detach(self._service)
+        return attachment.detach(self._service, parse(DetachRequest, {"forget": forget}).forget)
 
     def attach_pretix(self) -> responses.PretixStatus:
         """Let the daemon write limits and prices to the shop again, after `detach_pretix`.

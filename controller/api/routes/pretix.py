@@ -2,6 +2,7 @@
 
 from fastapi import APIRouter
 
+from controller.schemas.requests.pretix import DetachRequest
 from controller.schemas.responses import PretixDetachment, PretixStatus
 from controller.service.core import Service
 
@@ -17,11 +18,11 @@ def routes(service: Service) -> APIRouter:
         return shop_status(service)
 
     @router.post("/detach")
-    def detach_pretix() -> PretixDetachment:
+    def detach_pretix(request: DetachRequest | None = None) -> PretixDetachment:
         """Remove our quotas from the shop and put its prices back. Nothing is written there until it is attached."""
         from controller.connectors.pretix import attachment
 
-        return attachment.detach(service)
+        return attachment.detach(service, request.forget if request else ())
 
     @router.post("/attach")
     def attach_pretix() -> PretixStatus:

@@ -1,6 +1,6 @@
 """Commands for the ticket shop pretix."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -30,11 +30,20 @@ def status(run: Invocation) -> None:
 
 
 @command(app)
-def detach(run: Invocation) -> None:
+def detach(
+    run: Invocation,
+    forget: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="EVENT",
+            help="This event was deleted in pretix, so it has nothing to put back. Repeat it for several.",
+        ),
+    ] = None,
+) -> None:
     """Remove our quotas from the shop and put its prices back. No daemon writes there again until `attach`."""
     from controller.connectors.pretix import attachment
 
-    done = attachment.detach(run.service)
+    done = attachment.detach(run.service, forget or ())
 
     def show(_: object) -> None:
         quotas, prices = count_of(done["quotas_removed"], "quota"), count_of(done["prices_restored"], "price")

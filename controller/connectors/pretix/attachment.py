@@ -1,8 +1,9 @@
 """Whether the daemon may write to the shop, and taking back all that it wrote."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from functools import partial
 
 from sqlalchemy import Connection
 
@@ -13,12 +14,13 @@ from controller.connectors.pretix.shop.api import (
     NoReply,
     PollInterrupted,
     ShopApi,
+    ShopFault,
     ShopRefusal,
 )
 from controller.connectors.pretix.shop.event import Shop
 from controller.connectors.pretix.shop.writer import DateControls, ShopWriter
 from controller.connectors.pretix.status import shop_status
-from controller.errors import BookctlError, InvalidInput
+from controller.errors import BookctlError, InvalidInput, suggestion
 from controller.inventory.model.units import SECOND, to_iso
 from controller.schemas.responses.pretix import PretixDetachment, PretixStatus
 from controller.service.core import Service
@@ -67,35 +69,47 @@ def attach(service: Service) -> PretixStatus:
     return shop_status(service)
 
 
-def detach(service: Service) -> PretixDetachment:
-    """Stop the daemon's writes, then remove our quotas and put prices back, even in events no longer followed."""
+def detach(service: Service, forget: Collection[str] = ()) -> PretixDetachment:
+    """Stop the daemon's writes, then remove our quotas and put prices back, even in events no longer followed.
+
+    An event in `forget` is taken to be deleted if pretix does not show it, and then counts as having nothing of ours.
+    """
+    followed = service.settings.pretix.events
     if not service.settings.pretix.url:
         raise InvalidInput("pretix.url: the settings name no shop to detach from")
 
     def forbid(connection: Connection) -> tuple[list[str], list[str]]:
         inventory.take_lock(connection, "catalogue")
+        known = list(dict.fromkeys([*followed, *(each.id for each in records.EVENTS.in_order(connection))]))
+        for slug in forget:
+            if slug not in known:
+                raise InvalidInput(f"forget: no event {slug[:60]!r} is on record{suggestion(slug, known)}")
         TIMES.put(connection, {DETACHED: service.clock()})
-        return [each.id for each in records.EVENTS.in_order(connection)], records.events_with_ours(connection)
+        return known, records.events_with_ours(connection)
 
     known, with_ours = service.transact(forbid)
     _wait_for_the_last_write(service)
     result: PretixDetachment = {"quotas_removed": 0, "prices_restored": 0}
-    followed, refusals = service.settings.pretix.events, []
+    problems = []
     with ShopApi(service.settings.pretix) as api:
-        for slug in dict.fromkeys([*followed, *known]):
+        for slug in known:
             try:
                 shop = Shop.read(api, slug)
-            except ShopRefusal as refusal:
-                # An old event with nothing of ours on record may simply have been deleted.
-                if slug in followed or slug in with_ours:
-                    refusals.append(str(refusal))
+            except (ShopRefusal, ShopFault) as failure:
+                if not (isinstance(failure, ShopRefusal) and failure.may_be_deleted):
+                    problems.append(str(failure))
+                elif slug in forget:
+                    service.transact(partial(_forget, slug=slug))
+                elif slug in followed or slug in with_ours:
+                    way_out = f"if the event {slug} was deleted, run `bookctl pretix detach --forget {slug}`"
+                    problems.append(f"{failure}; {way_out}")
                 continue
             writer = ShopWriter(service, api, shop)
-            refusals += _release(service, shop, writer)[:1]
+            problems += _release(service, shop, writer)[:1]
             result["quotas_removed"] += writer.quotas_removed
             result["prices_restored"] += writer.prices_restored
-    if refusals:
-        raise BookctlError(f"not all was put back, so mend this and detach again: {'. '.join(refusals)}")
+    if problems:
+        raise BookctlError(f"all but this was put back, so mend it and detach again: {'. '.join(problems)}")
     return result
 
 
@@ -109,21 +123,28 @@ def _wait_for_the_last_write(service: Service) -> None:
 
 
 def _release(service: Service, shop: Shop, writer: ShopWriter) -> list[str]:
-    """Return why pretix refused any date. Such a date does not hold up the others."""
-    refusals = []
+    """Return why any date could not be written. Such a date does not hold up the others."""
+    problems = []
     for date in shop.dates:
         try:
             writer.write(date, DateControls())
-        except ShopRefusal as refusal:
-            refusals.append(str(refusal))
+        except (ShopRefusal, ShopFault) as failure:
+            problems.append(str(failure))
     for deleted in writer.notes.keys() - shop.dates.keys():
         writer.keep_notes(deleted, {})
+    left = sum(each.is_ours for date in shop.dates for each in shop.quotas[date])
+    service.transact(partial(_set_quota_count, slug=shop.slug, count=left))
+    return problems
 
-    def count_quotas(connection: Connection) -> None:
-        inventory.take_lock(connection, "catalogue")
-        for state in records.EVENTS.get(connection, [shop.slug]).values():
-            state.quotas = sum(each.is_ours for date in shop.dates for each in shop.quotas[date])
-            records.EVENTS.put(connection, {shop.slug: state})
 
-    service.transact(count_quotas)
-    return refusals
+def _forget(connection: Connection, slug: str) -> None:
+    """The event stays on record. If it was only hidden, a later `detach` finds our quotas and labels in it."""
+    _set_quota_count(connection, slug, 0)
+    records.price_notes(slug).clear(connection)
+
+
+def _set_quota_count(connection: Connection, slug: str, count: int) -> None:
+    inventory.take_lock(connection, "catalogue")
+    for state in records.EVENTS.get(connection, [slug]).values():
+        state.quotas = count
+        records.EVENTS.put(connection, {slug: state})

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from controller.connectors.pretix import attachment, records
-from controller.errors import BookctlError, Unavailable
+from controller.errors import BookctlError, InvalidInput, Unavailable
 from controller.inventory.model.units import SECOND
 from tests.connectors.pretix.test_faults import once
 from tests.connectors.pretix.test_prices import price
@@ -94,3 +94,39 @@ def test_shadow_mode_and_its_doctor_only_read(imitation, theatre, follow):
     price(job, theatre.resource())
     assert "2 of 2 dates" in bookctl("--config", job.config, "doctor", code=1).stdout
     assert {method for method, _ in imitation.requests} == {"GET"}
+
+
+def test_a_deleted_event_is_named_and_can_be_forgotten(imitation, open_theatre, follow):
+    deleted, kept = open_theatre(), open_theatre()
+    deleted.add_date()
+    kept.add_date()
+    before, theirs = kept.everything(), deleted.everything()
+    price(follow(kept, events=[deleted.slug, kept.slug]), deleted.resource())
+    event = imitation.events.pop(deleted.slug)
+    job = follow(kept)
+    assert "bookctl pretix detach" in job.alerts()["pretix_left_alone"]
+    with pytest.raises(InvalidInput, match="no event 'misspelt'"):
+        job.ctl.detach_pretix(forget=["misspelt"])
+    assert job.ctl.pretix_status()["mode"] == "attached"
+    with pytest.raises(BookctlError, match=f"bookctl pretix detach --forget {deleted.slug}"):
+        job.ctl.detach_pretix()
+    assert kept.everything() == before
+    bookctl("--config", job.config, "pretix", "detach", "--forget", deleted.slug)
+    assert job.ctl.detach_pretix() == {"quotas_removed": 0, "prices_restored": 0}
+    job.settle()
+    assert job.alerts() == {}
+    imitation.events[deleted.slug] = event  # The token had only lost sight of it.
+    job.ctl.detach_pretix(forget=[deleted.slug])
+    assert deleted.everything() == theirs
+
+
+def test_an_event_on_which_pretix_fails_is_not_forgotten_and_holds_up_no_other(
+    imitation, open_theatre, follow
+):
+    broken, sound = open_theatre(), open_theatre()
+    broken.add_date()
+    date, job = sound.add_date(), follow(broken, events=[broken.slug, sound.slug])
+    imitation.faults.append(lambda _, path, __: path.startswith(broken.slug) and (500, None))
+    with pytest.raises(BookctlError, match=f"{broken.slug}/ with 500"):
+        job.ctl.detach_pretix(forget=[broken.slug])
+    assert (job.ctl.pretix_status()["events"][0]["quotas"], sound.ours(date)) == (2, [])

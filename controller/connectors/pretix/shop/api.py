@@ -38,6 +38,8 @@ class ShopRefusal(BookctlError):
     def __init__(self, message: str, status: int) -> None:
         super().__init__(message)
         self.is_missing = status == httpx.codes.NOT_FOUND
+        self.may_be_deleted = self.is_missing or status == httpx.codes.FORBIDDEN
+        """pretix answers for a deleted event as it does for one that the token may not see."""
 
 
 class ShopFault(Unavailable):
