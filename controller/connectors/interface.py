@@ -30,6 +30,8 @@ class Job(NamedTuple):
     """The kinds that the job raises itself. They are cleared if the job is turned off."""
     off: str = ""
     """Why the job does not run with these settings, or how to turn it on. It is empty if the job runs."""
+    recovery_seconds: float = 300
+    """A job that failed has recovered once it catches up, or has gone this long without failing."""
 
     @property
     def alert_kinds(self) -> tuple[str, ...]:

@@ -39,6 +39,8 @@ class _Runner:
         self._noted_under: Lease | None = None
         """Under any other lease, the job may have an alert that another daemon raised."""
         self._next, self._began = 0.0, 0
+        self._working_since = 0.0
+        """When the current poll was made, which is after the last failure or takeover."""
         self._seen: tuple[Instant, float] | None = None
         self.abandoned: Instant | None = None
         """The lease's stored expiry, if its holder has let a lease's length pass without renewing it."""
@@ -61,12 +63,15 @@ class _Runner:
         if began < self._began:  # The clock was corrected, so the times that the job remembers are wrong.
             self._poll = None
         self._began = began
-        wait, error = self.job.seconds, None
+        wait, error, has_recovered = self.job.seconds, None, False
         try:
             if self._poll is None or self._poll[0] != lease:
                 self._poll = lease, self.job.begin(self._service.fenced(lease), partial(self._is_over, lease))
-            if self._poll[1]():
+                self._working_since = self.running_since
+            if caught_up := self._poll[1]():
                 self.report["caught_up_at"] = began
+            # A job that is behind may have yet to reach the part of its work that failed.
+            has_recovered = caught_up or time.monotonic() - self._working_since >= self.job.recovery_seconds
         except LeaseLost as lost:
             log.warning("%s", lost)
             self._poll, self.lease, wait = None, None, 0
@@ -87,7 +92,7 @@ class _Runner:
         finally:
             self._next, self.running_since = self.running_since + wait - 0.005, None
         # A turn that was cut short does not show whether the job works, so its alert is left to the next holder.
-        if not self._is_over(lease):
+        if (error or has_recovered) and not self._is_over(lease):
             self._note(error, lease)
 
     def _is_over(self, lease: Lease) -> bool:

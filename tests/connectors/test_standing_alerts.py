@@ -1,17 +1,21 @@
 """An alert whose cause lasts must outlast a restart and a takeover, or its end would be mailed to the owner."""
 
 import threading
+import time
 
 import pytest
 
 from controller.connectors.interface import Job
+from controller.connectors.rates_file import connector as rates_file
 from controller.connectors.sql import connector
 from controller.connectors.sql.writeback import LimitSource, RateSource, WriteBack
 from controller.daemon.scheduler import _Runner
 from controller.errors import Unavailable
 from controller.inventory.model.units import to_instant
 from controller.service.operations import alerts
+from controller.store.queries import leases
 from controller.store.queries.leases import Lease, LeaseLost
+from tests.connectors.rates_file.channel import template
 from tests.pricing import night, nights
 from tests.support import sql
 
@@ -56,9 +60,9 @@ def test_drift_stands_while_sales_move_the_difference(service, monkeypatch):
 class Daemon:
     """One daemon's runner of a job, which the test hands the lease."""
 
-    def __init__(self, service):
+    def __init__(self, service, **options):
         self.stopping = threading.Event()
-        job = Job("link", "Link", 0, lambda *_: lambda: self._turn(), alert="link")
+        job = Job("link", "Link", 0, lambda *_: lambda: self._turn(), alert="link", **options)
         self._runner = _Runner(job, service, self.stopping)
 
     def run(self, term, turn):
@@ -90,3 +94,42 @@ def test_a_daemon_that_gets_a_job_back_ends_the_alert_that_another_raised(servic
     assert alerts.current(service)
     first.run(3, lambda: True)
     assert alerts.current(service) == []
+
+
+def test_a_job_that_fails_late_in_its_work_keeps_its_alert_until_it_catches_up(service):
+    first, second = Daemon(service), Daemon(service)
+    first.run(1, raising(Unavailable("the last chunk is refused")))
+    (standing,) = alerts.current(service)
+    for daemon, term in ((first, 1), (second, 2)):
+        daemon.run(term, lambda: False)
+        assert alerts.current(service) == [standing]
+        daemon.run(term, raising(Unavailable("the last chunk is refused")))
+    second.run(2, lambda: True)
+    assert alerts.current(service) == []
+
+
+def test_a_job_that_stays_behind_without_failing_loses_its_alert_in_time(service):
+    daemon = Daemon(service, recovery_seconds=0.05)
+    daemon.run(1, raising(Unavailable("it is down")))
+    assert alerts.current(service)
+    daemon.run(1, lambda: False)
+    time.sleep(0.06)
+    daemon.run(1, lambda: False)
+    assert alerts.current(service) == []
+
+
+def test_a_mended_template_ends_its_alert_while_changes_wait(ctl, clock, service):
+    ctl.load(nights([6], capacity=3))
+    service.clock = lambda: to_instant(clock())
+    service.settings.rates_file.template = template()
+    (job,) = rates_file.jobs(service.settings)
+    runner = _Runner(job._replace(seconds=0), service, threading.Event())
+    runner.lease = service.transact(lambda c: leases.take(c, job.name, leases.new_holder(), 0, 0, {}))
+    runner.tick()
+    waiting_since = runner.report["caught_up_at"]
+    for options, kinds in (("format = 1", ["rates_file"]), ("", [])):
+        template(options)
+        clock.advance(seconds=10)
+        runner.tick()
+        assert [each["kind"] for each in alerts.current(service)] == kinds
+    assert runner.report["caught_up_at"] == waiting_since

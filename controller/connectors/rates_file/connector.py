@@ -86,6 +86,7 @@ def jobs(settings: Settings) -> Iterator[Job]:
         off=""
         if settings.rates_file.template
         else "Set rates_file.template to make files for a channel manager",
+        recovery_seconds=0,  # Its first poll does all its work, and it is behind only until the owner makes a file.
     )
 
 
