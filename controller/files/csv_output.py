@@ -1,8 +1,10 @@
 """Writing CSV whose cells a spreadsheet will not run as formulas, and which reads back unchanged."""
 
 import csv
+import errno
 import gzip
 import os
+import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from decimal import Decimal
@@ -63,16 +65,29 @@ def is_special(path: Path) -> bool:
         return False
 
 
+def _take_new_name(draft: Path, path: Path) -> None:
+    """Unlike renaming, linking fails if the name is taken."""
+    try:
+        path.hardlink_to(draft)
+    except OSError:
+        if path.exists():
+            raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST)) from None
+        draft.replace(path)  # Some file systems have no links.
+
+
 @contextmanager
-def replacing(target: str | os.PathLike[str], inputs: Iterable[object] = ()) -> Iterator[TextIO]:
+def replacing(
+    target: str | os.PathLike[str], inputs: Iterable[object] = (), *, only_new: bool = False
+) -> Iterator[TextIO]:
     """Open a file for writing, so that it appears whole or not at all.
 
-    It never replaces a database or one of `inputs`. A name that ends in .gz is gzipped.
+    It never replaces a database or one of `inputs`, and with `only_new` no file at all.
+    A name that ends in .gz is gzipped.
     """
     path = Path(target)
     direct = is_special(path)  # A pipe or a device cannot be replaced.
     path = path if direct else path.resolve()
-    draft = path if direct else path.with_name(f".{path.name}.{os.getpid()}.part")
+    draft = path if direct else path.with_name(f".{path.name}.{threading.get_native_id()}.part")
     opener = gzip.open if path.suffix == ".gz" else open
     try:
         if path.is_file():
@@ -82,7 +97,10 @@ def replacing(target: str | os.PathLike[str], inputs: Iterable[object] = ()) -> 
         if not direct:
             with draft.open("rb+") as written:
                 os.fsync(written)
-            draft.replace(path)
+            if only_new:
+                _take_new_name(draft, path)
+            else:
+                draft.replace(path)
     except OSError as error:
         raise InvalidInput(f"{target}: cannot be written: {error.strerror}") from None
     finally:

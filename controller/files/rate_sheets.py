@@ -59,9 +59,11 @@ def save(content: bytes, path: Path, inputs: Iterable[object] = ()) -> None:
 
 
 @contextmanager
-def saving(content: bytes, path: Path, inputs: Iterable[object] = ()) -> Iterator[None]:
+def saving(
+    content: bytes, path: Path, inputs: Iterable[object] = (), *, only_new: bool = False
+) -> Iterator[None]:
     """Write a draft, which takes the name `path` if the block ends without an error."""
-    with replacing(path, inputs) as file:
+    with replacing(path, inputs, only_new=only_new) as file:
         file.buffer.write(content)
         file.flush()
         yield

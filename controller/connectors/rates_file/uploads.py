@@ -2,8 +2,8 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -127,8 +127,13 @@ def write(
         return {"file": None, "warnings": warnings}
     if is_special(path):
         raise InvalidInput(f"{path}: is a folder, a pipe or a device; name a file")
-    with _claimed(path) if request.changes and request.since is None else nullcontext():
-        return make(service, template, request, partial(rate_sheets.saving, path=path, inputs=inputs))
+    only_new = request.changes and request.since is None
+    if only_new and os.path.lexists(path):
+        raise InvalidInput(
+            f"{path}: exists, and may hold changes that were not uploaded; upload and delete it, or use another name"
+        )
+    saving = partial(rate_sheets.saving, path=path, inputs=inputs, only_new=only_new)
+    return make(service, template, request, saving)
 
 
 def kept(service: Service, template: RateTemplate, number: int | None = None) -> tuple[RatesFile, Download]:
@@ -169,24 +174,6 @@ def _warnings(service: Service, template: RateTemplate, found: Comparison) -> li
     if service.settings.shadow:
         warnings.append("shadow mode is on, but a file that you upload puts these rates on sale")
     return warnings
-
-
-@contextmanager
-def _claimed(path: Path) -> Iterator[None]:
-    """Reserve a new name. A file that has it may hold changes that were never uploaded, and that no later one has."""
-    try:
-        path.touch(exist_ok=False)
-    except FileExistsError:
-        raise InvalidInput(
-            f"{path}: exists, and may hold changes that were not uploaded; upload and delete it, or use another name"
-        ) from None
-    except OSError as error:
-        raise InvalidInput(f"{path}: cannot be written: {error.strerror}") from None
-    try:
-        yield
-    finally:
-        if path.is_file() and not path.stat().st_size:
-            path.unlink()
 
 
 def _check_name(path: Path, kind: str) -> None:

@@ -1,7 +1,11 @@
 """Files of changes lose nothing, whatever happens between them and to them."""
 
+import errno
 import random
 import resource
+import signal
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from datetime import timedelta
@@ -62,7 +66,7 @@ def live_a_season(ctl, clock, monkeypatch, seed, steps):
     template()
 
     @contextmanager
-    def crash(content, path, inputs):
+    def crash(content, **_):
         yield
         # The owner may find what the crash left behind, and upload it.
         if draw.random() < 0.5:
@@ -240,3 +244,44 @@ def test_files_made_at_once_lose_no_change(stored):
     for content in (*dict(files).values(), changes(stored)):
         channel.upload(content)
     channel.check(stored.rates(), ROOMS, FIRST_NIGHT)
+
+
+KILLED_WHILE_WRITING = """
+import os, signal, sys
+from datetime import datetime
+from controller import Controller
+from controller.connectors.rates_file.baseline import Baseline
+
+Baseline.begin = lambda *_, **__: os.kill(os.getpid(), signal.SIGKILL)
+ctl = Controller(sys.argv[1], clock=lambda: datetime.fromisoformat(sys.argv[2]))
+ctl.write_rates_file("changes.csv", template="channel.toml", changes=True)
+"""
+
+
+@pytest.mark.slow
+def test_a_hard_kill_leaves_nothing_in_the_way_of_the_next_file(ctl, clock):
+    inn(ctl)
+    template()
+    given = [ctl._service.settings.database_url, clock().isoformat()]
+    assert (
+        subprocess.run([sys.executable, "-c", KILLED_WHILE_WRITING, *given], check=False).returncode
+        == -signal.SIGKILL
+    )
+    assert len(ChannelManager().upload(changes(ctl))) == 3 * NIGHTS
+
+
+@pytest.mark.parametrize("has_links", [True, False])
+def test_a_file_that_takes_the_name_meanwhile_is_kept_and_no_change_is_lost(ctl, monkeypatch, has_links):
+    def refuse(*_):
+        raise OSError(errno.EPERM, "no links here")
+
+    inn(ctl)
+    template()
+    if not has_links:
+        monkeypatch.setattr(Path, "hardlink_to", refuse)
+    during_the_solve(monkeypatch, uploads, "rows_of", lambda: Path("changes.csv").write_text("another's"))
+    with pytest.raises(InvalidInput, match="File exists"):
+        changes(ctl)
+    assert lines("changes.csv") == ["another's"]
+    assert len(ChannelManager().upload(changes(ctl, "next.csv"))) == 3 * NIGHTS
+    assert not list(Path().glob(".*.part"))
