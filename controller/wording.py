@@ -1,6 +1,6 @@
 """Wording that messages in every layer share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -66,3 +66,8 @@ def count_of(count: int, noun: str, plural: str | None = None) -> str:
 def frat5_in_words(frat5: Mapping[str, Any]) -> str:
     interval = f"80% interval {frat5['low']:.2f} to {frat5['high']:.2f}"
     return f"frat5 is learned as {frat5['estimate']:.2f} ({interval}), in place of {frat5['stated']:.2f}"
+
+
+def some_of(names: Sequence[str]) -> str:
+    """Name the first, and count the rest."""
+    return names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1:,} more"

@@ -6,7 +6,7 @@ import typer
 
 from controller.cli.invocation import Invocation, command
 from controller.cli.terminal import say
-from controller.wording import count_of
+from controller.wording import count_of, some_of
 
 if TYPE_CHECKING:
     from controller.schemas.responses import PretixStatus
@@ -62,8 +62,6 @@ def attach(run: Invocation) -> None:
 
 
 def _show(found: "PretixStatus") -> None:
-    from controller.connectors.pretix.alert_kinds import some_of
-
     say(_MODES[found["mode"]])
     for each in found["events"]:
         ours = f"{count_of(each['quotas'], 'quota')} and {count_of(each['prices'], 'price')} of ours"

@@ -4,14 +4,14 @@ from collections import defaultdict
 from datetime import UTC, datetime
 from urllib.parse import urlsplit
 
-from controller.connectors.pretix.alert_kinds import other_zone, some_of
+from controller.connectors.pretix.alert_kinds import other_zone
 from controller.connectors.pretix.shop.api import ShopApi, ShopFault, ShopRefusal
 from controller.connectors.pretix.shop.event import Shop
 from controller.connectors.pretix.shop.main_quota import main_quota_of
 from controller.errors import BookctlError
 from controller.service.operations.findings import Findings, error, ok, refusal, warning
 from controller.settings import Settings
-from controller.wording import count_of
+from controller.wording import count_of, some_of
 
 
 def examine(settings: Settings) -> Findings:

@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 
 from msgspec.structs import replace
 
+from controller.connectors.interface import Stopping
 from controller.connectors.pretix import records
 from controller.connectors.pretix.alert_kinds import (
     ALERT_KINDS,
@@ -16,7 +17,6 @@ from controller.connectors.pretix.alert_kinds import (
     LEFT_ALONE,
     NOT_WRITTEN,
     other_zone,
-    some_of,
 )
 from controller.connectors.pretix.attachment import announced_write
 from controller.connectors.pretix.catalogue import Catalogue
@@ -32,6 +32,7 @@ from controller.inventory.model.units import SECOND
 from controller.service.core import Service
 from controller.service.forecasts import forecast_refresh
 from controller.service.operations import alerts
+from controller.wording import some_of
 
 log = logging.getLogger(__name__)
 
@@ -242,9 +243,9 @@ class EventFollower:
 
 
 class ShopFollower:
-    """Every event in the settings. One that pretix refuses or fails on gets an alert, and does not hold up the others."""
+    """Every event in the settings. One that pretix refuses or fails on gets an alert, and holds up no other."""
 
-    def __init__(self, service: Service, stopping: Callable[[], bool]) -> None:
+    def __init__(self, service: Service, stopping: Stopping) -> None:
         self._service = service.acting_for("pretix")
         self._api = ShopApi(service.settings.pretix, stopping)
         self._events = [

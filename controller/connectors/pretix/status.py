@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from sqlalchemy import Connection
 
 from controller.connectors.pretix import records
-from controller.connectors.pretix.alert_kinds import EVENT_FAILED, NOT_WRITTEN, SHOP_FAILED, some_of
+from controller.connectors.pretix.alert_kinds import EVENT_FAILED, NOT_WRITTEN, SHOP_FAILED
 from controller.connectors.pretix.records import DateLink, EventState
 from controller.inventory.model.definition import Definition
 from controller.inventory.model.units import Instant, to_instant, to_iso
@@ -13,6 +13,7 @@ from controller.schemas.responses.pretix import PretixEvent, PretixStatus
 from controller.service.core import Service
 from controller.service.operations import alerts
 from controller.store.queries import inventory
+from controller.wording import some_of
 
 
 def shop_status(service: Service) -> PretixStatus:

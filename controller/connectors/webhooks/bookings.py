@@ -1,11 +1,12 @@
 """Copies the journal's entries about bookings to the outbox, where archiving cannot reach them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 from msgspec import Raw, json
 from sqlalchemy import Connection
 
+from controller.connectors.interface import Stopping
 from controller.connectors.webhooks import outbox
 from controller.connectors.webhooks.outbox import QueuedEvent
 from controller.inventory import events
@@ -19,7 +20,7 @@ from controller.store.queries.journal import count_entries, journal_length, read
 _KINDS = ("book", "confirm", "change", "cancel", "no_show", "hold_expired")
 
 
-def queue_bookings(service: Service, stopping: Callable[[], bool] = lambda: False) -> None:
+def queue_bookings(service: Service, stopping: Stopping = lambda: False) -> None:
     """Copy what the journal holds now. A command may call it beside a daemon, and with any settings."""
     with service.database.snapshot() as connection:
         end = journal_length(connection)

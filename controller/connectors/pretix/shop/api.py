@@ -10,6 +10,7 @@ from typing import Any, Self, TypeVar
 import httpx
 import msgspec
 
+from controller.connectors.interface import Stopping
 from controller.connectors.pretix.shop.documents import ORDER_FIELDS, Order, ShopPage
 from controller.errors import BookctlError, Unavailable
 from controller.settings import PretixSettings
@@ -61,7 +62,7 @@ class PollInterrupted(Unavailable):
 class ShopApi:
     """One organiser's API. Paths are relative to its events, such as `concert/quotas/`."""
 
-    def __init__(self, settings: PretixSettings, stopping: Callable[[], bool] = lambda: False) -> None:
+    def __init__(self, settings: PretixSettings, stopping: Stopping = lambda: False) -> None:
         self._stopping, self._token = stopping, settings.token
         self._client = httpx.Client(
             base_url=f"{settings.url}/api/v1/organizers/{settings.organizer}/events/",
