@@ -1,13 +1,11 @@
 """The entries of `alerts.notify`, under names that can be shown and stored."""
 
-import hashlib
-import re
 from dataclasses import dataclass, field
 
+from controller.schemas.addresses import url_digest
 from controller.settings import Settings
 
 NAME_PREFIX = "notify:"
-_PASSWORD = re.compile(r"(?<=://)([^:/?#]*):[^/?#]*@|([?&]pass(?:word)?)=[^&]*")
 
 
 @dataclass(frozen=True)
@@ -30,9 +28,7 @@ def destinations(settings: Settings) -> list[Destination]:
     for entry, secret in enumerate(settings.alerts.notify, 1):
         url = secret.get_secret_value()
         scheme = url.partition("://")[0].lower()
-        # A password is left out because guesses could be tried against its hash. Tokens are too long to guess.
-        digest = hashlib.sha256(_PASSWORD.sub(r"\1\2", url).encode(errors="replace")).hexdigest()
-        name = f"{NAME_PREFIX}{scheme}-{digest[:6]}"
+        name = f"{NAME_PREFIX}{scheme}-{url_digest(url)}"
         if any(each.name == name for each in by_url.values()):
             name += f"-{entry}"
         by_url.setdefault(url, Destination(entry, scheme, name, url))

@@ -17,6 +17,7 @@ from controller.connectors.webhooks.collector import is_collecting
 from controller.connectors.webhooks.outbox import PLACES, Attempt, Place, Unanswered
 from controller.errors import Unavailable
 from controller.inventory.model.units import SECOND, Instant
+from controller.schemas.addresses import url_digest
 from controller.schemas.requests.webhooks import RATES_CHANGED, WebhookSettings
 from controller.service.core import Service
 
@@ -102,10 +103,10 @@ class Sender:
         return self._try(message, place), None
 
     def _as_configured(self, place: Place | None) -> Place:
-        webhook = self._webhook
-        place = place or Place(self._started, webhook.url_digest, webhook.types)
-        if place.url_digest != webhook.url_digest:  # Another system may be at the new address.
-            place = replace(place.with_all_rates_due(), url_digest=webhook.url_digest)
+        webhook, digest = self._webhook, url_digest(self._webhook.url)
+        place = place or Place(self._started, digest, webhook.types)
+        if place.url_digest != digest:  # Another system may be at the new address.
+            place = replace(place.with_all_rates_due(), url_digest=digest)
         if RATES_CHANGED in webhook.types and RATES_CHANGED not in place.types:
             place = place.with_all_rates_due()
         # A clock that was far ahead at the start must not hide every booking until that time comes.

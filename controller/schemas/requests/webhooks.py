@@ -1,7 +1,6 @@
 """A `[[webhooks]]` table of the settings, and a request to resend. No error here repeats a URL or a secret."""
 
 import base64
-import hashlib
 import re
 from collections import Counter
 from typing import Annotated
@@ -10,6 +9,7 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from controller.errors import suggestion
+from controller.schemas.addresses import url_digest
 from controller.schemas.fields import Moment, Request
 
 RATES_CHANGED = "rates.changed"
@@ -110,12 +110,7 @@ class WebhookSettings(Request):
     def id(self) -> str:
         """What the receiver is shown and stored as: its name, or else its host and a few digits from its URL."""
         host = re.sub(r"[^\w.]+", "-", urlsplit(self.url).hostname or "", flags=re.ASCII).strip("-")
-        return self.name or f"{host[:70] or 'host'}-{self.url_digest}"
-
-    @property
-    def url_digest(self) -> str:
-        """Enough of a hash to tell when the address has changed."""
-        return hashlib.sha256(self.url.encode()).hexdigest()[:6]
+        return self.name or f"{host[:70] or 'host'}-{url_digest(self.url)}"
 
     @property
     def origin(self) -> str:

@@ -316,3 +316,23 @@ def test_no_connection_is_held_while_a_receiver_answers(ctl, start, receiver, ho
     )
     start(ctl, hook).catch_up()
     assert held == [0]
+
+
+def test_a_new_password_in_its_url_costs_a_receiver_no_waiting_booking(ctl, start, receiver):
+    def hook(password):
+        return {
+            "url": receiver.url.replace("://", f"://inn:{password}@"),
+            "secret": SECRET,
+            "events": "bookings",
+        }
+
+    ctl.load(fixed([5], resource="F"))
+    daemon = start(ctl, hook("old"))
+    daemon.catch_up()
+    receiver.behave = lambda: 401
+    ctl.book("b1", "F", "1")
+    daemon.turn()
+    (before,) = ctl.webhooks()
+    assert before["events_waiting"] == 1
+    start(ctl, hook("new"))
+    assert ctl.webhooks() == [before]
