@@ -17,18 +17,16 @@ from controller.api.metrics import Metrics
 from controller.api.read_queue import ReadQueue
 from controller.api.routes import (
     bookings,
+    connectors,
     curves,
     exports,
-    notifications,
     overrides,
-    pretix,
     products,
     quotes,
     rates,
     reports,
     resources,
     series,
-    webhooks,
     withdrawals,
 )
 from controller.api.routing_fast_path import RoutingFastPath
@@ -80,9 +78,7 @@ def create_app(
         curves.routes(service),
         rates.routes(service),
         reports.routes(service),
-        pretix.routes(service),
-        notifications.routes(service),
-        webhooks.routes(service),
+        connectors.routes(service),
         _operations(service, metrics),
         *more,
     )

@@ -17,18 +17,15 @@ from controller.cli.commands import (
     forecasts,
     inventory,
     journal,
-    notifications,
     offline,
     operations,
     overrides,
-    pretix,
     rates,
-    rates_file,
     sales,
     series,
     serve,
-    webhooks,
 )
+from controller.cli.commands.connectors import notifications, pretix, rates_file, webhooks
 from controller.cli.help_pages import PlainGroup
 from controller.cli.invocation import Config, DatabaseUrl, Json, Timezone, common_options
 from controller.cli.terminal import complain, say

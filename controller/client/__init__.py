@@ -6,17 +6,15 @@ from datetime import datetime
 from typing import Self
 
 from controller.client.analysis import AnalysisMethods
+from controller.client.connectors import ConnectorMethods
 from controller.client.figures import FigureMethods
 from controller.client.forecasts import ForecastMethods
 from controller.client.inventory import InventoryMethods
 from controller.client.journal import JournalMethods
-from controller.client.notifications import NotificationMethods
 from controller.client.overrides import OverrideMethods
-from controller.client.pretix import PretixMethods
 from controller.client.rates import RateMethods
 from controller.client.sales import SalesMethods
 from controller.client.series import SeriesMethods
-from controller.client.webhooks import WebhookMethods
 from controller.inventory.model.units import to_instant
 from controller.schemas import values
 from controller.schemas.fields import checked
@@ -34,9 +32,7 @@ class Controller(
     AnalysisMethods,
     FigureMethods,
     JournalMethods,
-    PretixMethods,
-    NotificationMethods,
-    WebhookMethods,
+    ConnectorMethods,
 ):
     """A connection to a controller's database, which works whether or not a daemon is running.
 

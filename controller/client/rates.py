@@ -1,16 +1,13 @@
-"""The methods of `Controller` that read rates, write them for a channel manager, and approve new ones."""
+"""The methods of `Controller` that read rates and approve new ones."""
 
-import os
 from collections.abc import Iterable, Mapping
 from datetime import date
-from pathlib import Path
 from typing import Any
 
 from controller.client.base import MethodGroup, selection
-from controller.connectors.rates_file import uploads
 from controller.schemas import responses
 from controller.schemas.fields import parse
-from controller.schemas.requests.rates import ApprovalRequest, RatesFileRequest
+from controller.schemas.requests.rates import ApprovalRequest
 from controller.service.rates import approvals, calendar, reasons
 
 
@@ -68,102 +65,6 @@ class RateMethods(MethodGroup):
             '100.00 is the price of class Q, the cheapest that is open.'
         """
         return reasons.explained_rates(self._service, selection(series, from_date, to_date))
-
-    def write_rates_file(
-        self,
-        out: str | os.PathLike[str],
-        *,
-        template: str | os.PathLike[str] | None = None,
-        changes: bool = False,
-        since: int | None = None,
-        preview: bool = False,
-        series: str | None = None,
-        from_date: date | str | None = None,
-        to_date: date | str | None = None,
-    ) -> responses.RatesFileResult:
-        """Write the next file for a channel manager, and count it as sent (see docs/channel-managers.md).
-
-        Args:
-            out: Where to write it. With `changes` and no `since`, no file may have that name yet.
-            template: The template's file. The default is the setting `rates_file.template`.
-            changes: Only what has changed since the last file.
-            since: Only what has changed since the file with this number.
-            preview: Write the file only to look at, and do not count it as sent.
-            series: Only this series.
-            from_date: The first date.
-            to_date: The last date, which is included.
-
-        Returns:
-            The file, which is None for a preview or if there was nothing to write, and warnings of what it lacks.
-
-        Raises:
-            NotFound: There is no such series.
-            InvalidInput: The template or the dates cannot be used, or the file cannot be written.
-
-        Example:
-            >>> from pathlib import Path
-            >>> _ = Path("agent.toml").write_text('columns = { Flight = "series", Day = "date", Fare = "price" }')
-            >>> ctl.write_rates_file("fares.csv", template="agent.toml", changes=True)["file"]["number"]
-            1
-            >>> Path("fares.csv").read_text().splitlines()
-            ['Flight,Day,Fare', 'XY100,2035-03-01,100.00']
-        """
-        given = {"changes": changes, "since": since, "series": series, "from": from_date, "to": to_date}
-        request, service = parse(RatesFileRequest, given), self._service
-        own = uploads.template_of(service, template)
-        return uploads.write(service, own, request, Path(out), is_preview=preview)
-
-    def copy_rates_file(
-        self,
-        out: str | os.PathLike[str],
-        *,
-        template: str | os.PathLike[str] | None = None,
-        number: int | None = None,
-    ) -> responses.RatesFile:
-        """Write one of the last ten files for a channel manager again, byte for byte.
-
-        Args:
-            out: Where to write it.
-            template: The template's file. The default is the setting `rates_file.template`.
-            number: The file's number. The default is the last.
-
-        Returns:
-            When the file was made, and what it holds.
-
-        Raises:
-            NotFound: No such file is kept.
-            InvalidInput: The template cannot be used, or the file cannot be written.
-
-        Example:
-            >>> from pathlib import Path
-            >>> _ = Path("agent.toml").write_text('columns = { Flight = "series", Day = "date", Fare = "price" }')
-            >>> _ = ctl.write_rates_file("fares.csv", template="agent.toml")
-            >>> ctl.copy_rates_file("again.csv", template="agent.toml")["name"]
-            'agent-0001-all.csv'
-        """
-        return uploads.copy(self._service, uploads.template_of(self._service, template), number, Path(out))
-
-    def rates_file_status(
-        self, *, template: str | os.PathLike[str] | None = None
-    ) -> responses.RatesFileStatus:
-        """Count the dates that wait for a file for a channel manager, and list the last files.
-
-        Args:
-            template: The template's file. The default is the setting `rates_file.template`.
-
-        Returns:
-            The count, the files from the newest, and warnings of what a file would lack.
-
-        Raises:
-            InvalidInput: The template cannot be used.
-
-        Example:
-            >>> from pathlib import Path
-            >>> _ = Path("agent.toml").write_text('columns = { Flight = "series", Day = "date", Fare = "price" }')
-            >>> ctl.rates_file_status(template="agent.toml")
-            {'template': 'agent', 'waiting': 1, 'files': [], 'warnings': []}
-        """
-        return uploads.status(self._service, uploads.template_of(self._service, template))
 
     def proposals(
         self,
