@@ -133,7 +133,7 @@ class ConnectorMethods(MethodGroup):
         """
         return receivers.resend(self._service, str(name), parse(ResendRequest, {"since": since}))[0]
 
-    def send_test_message(self) -> list[responses.NotificationResult]:
+    def test_notifications(self) -> list[responses.NotificationTest]:
         """Send a test message to each entry of the setting `alerts.notify`.
 
         Returns:
@@ -143,7 +143,7 @@ class ConnectorMethods(MethodGroup):
             InvalidInput: `alerts.notify` is not set.
 
         Example:
-            >>> ctl.send_test_message()
+            >>> ctl.test_notifications()
             Traceback (most recent call last):
             controller.errors.InvalidInput: alerts.notify is not set, so there is nowhere to send a test message
         """

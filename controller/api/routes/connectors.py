@@ -7,7 +7,7 @@ from controller.connectors.pretix.status import shop_status
 from controller.connectors.webhooks import receivers
 from controller.schemas.requests.pretix import DetachRequest
 from controller.schemas.requests.webhooks import ResendRequest
-from controller.schemas.responses import NotificationResult, PretixDetachment, PretixStatus, SummaryPreview
+from controller.schemas.responses import NotificationTest, PretixDetachment, PretixStatus, SummaryPreview
 from controller.schemas.responses.webhooks import WebhookStatus, WebhookStatusList, WebhookTest
 from controller.service.core import Service
 
@@ -50,7 +50,7 @@ def routes(service: Service) -> APIRouter:
         return receivers.resend(service, name, request or ResendRequest(since=None))[0]
 
     @router.post("/notifications/test")
-    def send_test_message() -> dict[str, list[NotificationResult]]:
+    def test_notifications() -> dict[str, list[NotificationTest]]:
         """Send a test message to each destination in the daemon's settings, and say how each went."""
         return {"destinations": by_hand.send_test(service.settings)}
 

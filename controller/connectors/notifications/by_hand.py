@@ -6,12 +6,12 @@ from controller.connectors.notifications.destinations import destinations
 from controller.connectors.notifications.sending import Message, send
 from controller.connectors.notifications.summary_message import summary_message
 from controller.errors import InvalidInput
-from controller.schemas.responses import NotificationResult, SummaryPreview
+from controller.schemas.responses import NotificationTest, SummaryPreview
 from controller.service.core import Service
 from controller.settings import Settings
 
 
-def send_test(settings: Settings) -> list[NotificationResult]:
+def send_test(settings: Settings) -> list[NotificationTest]:
     """Send a test message to every destination at once, and return how each went."""
     if not (listed := destinations(settings)):
         raise InvalidInput("alerts.notify is not set, so there is nowhere to send a test message")

@@ -28,7 +28,7 @@ class Alert(TypedDict):
     message: str
 
 
-class NotificationResult(TypedDict):
+class NotificationTest(TypedDict):
     """How a test message went. One that only some recipients got is sent, and has a problem."""
 
     entry: int

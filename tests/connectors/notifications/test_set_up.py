@@ -79,7 +79,7 @@ def test_a_test_message_from_the_command_line_and_python(monkeypatch, chat):
     monkeypatch.setenv(VARIABLE, chat.url)
     assert bookctl("notify", "test").stdout.split()[-1] == "sent"
     with Controller() as ctl:
-        assert [each["problem"] for each in ctl.send_test_message()] == [None]
+        assert [each["problem"] for each in ctl.test_notifications()] == [None]
     assert len(chat.posts) == 2
 
 
