@@ -304,6 +304,7 @@ def test_two_daemons_write_each_quota_once_and_detaching_waits_for_a_write(
     )
     theatre.add_date(13)
     assert is_writing.wait(60)
+    assert "misspelt" in daemons[1].http.post("/v1/pretix/detach", json={"forget": ["misspelt"]}).text
     assert daemons[1].http.post("/v1/pretix/detach", json={}).json()["quotas_removed"] >= 7
     seen = len(imitation.requests)
     eventually(lambda: len(imitation.requests) > seen + 30)
