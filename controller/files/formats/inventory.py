@@ -146,6 +146,7 @@ class Inventory:
         with collector_paused():
             self._table.read_in_blocks(self._add_block, self._add_row)
         del self._memos
+        self._table.forget_rows()
         if not self.settings:
             raise InvalidInput(f"{self._table.name}: has no resources")
         self.curves, curve_warnings = read_curves(sources.curves, reading)
