@@ -112,7 +112,6 @@ class Service:
         all_or_nothing: bool = False,
         earlier: Mapping[str, Resource] = {},
         also: Callable[[Connection, list[Any]], None] | None = None,
-        before_commit: Callable[[], None] | None = None,
     ) -> Written:
         """Decide and commit commands in one transaction. `write_path.write` describes the arguments."""
         return write(
@@ -125,7 +124,6 @@ class Service:
             author=self.author,
             earlier=earlier,
             also=also,
-            before_commit=before_commit,
         )
 
     def write_parts(self, resource_ids: Collection[str], work: Callable[[PartWriter], T]) -> T:

@@ -49,7 +49,6 @@ def write(
     author: str | None = None,
     earlier: Mapping[str, Resource] = {},
     also: Callable[[Connection, list[Any]], None] | None = None,
-    before_commit: Callable[[], None] | None = None,
 ) -> Written:
     """Decide the commands in order, and commit their effects in one transaction.
 
@@ -59,8 +58,6 @@ def write(
 
     `earlier` holds resources that the caller has already read, whose unchanged documents need not be read
     again. `also` is called with the answers before the commit, to add its own writes to the transaction.
-    `before_commit` is called when nothing is left but to wait for the disk, so that other work can begin. Both
-    are called again if the transaction starts again.
     """
     refused = unstorable_commands(commands, database.encoding)
     if refused and all_or_nothing:
@@ -86,10 +83,7 @@ def write(
             # makes our commit wait for the standby too, but only if it has locked a row.
             inventory.take_lock(connection, "journal")
         # The journal comes last, because its lock makes every other writer wait until the commit.
-        numbers = append(connection, entries)
-        if before_commit:
-            before_commit()
-        return Written(answers, ledger, now, numbers)
+        return Written(answers, ledger, now, append(connection, entries))
 
     # Deciding a large load leaves the connection idle for a while, and the server must not take that for a
     # stalled daemon.

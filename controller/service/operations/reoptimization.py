@@ -1,14 +1,12 @@
 """Re-optimisation: read a chunk, solve it outside any lock, publish in a short transaction."""
 
-import threading
-from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, ExitStack, nullcontext
+from functools import partial
 from typing import NamedTuple
 
 from controller.garbage_collection import collector_paused
-from controller.inventory.commands import Close, PublishNetwork, RunOutcome, resources_of
+from controller.inventory.commands import Close, RunOutcome, resources_of
 from controller.inventory.ledger import Ledger
 from controller.planning.plan import plan
 from controller.schemas import views
@@ -35,16 +33,21 @@ def reoptimize(
     """Solve these resources and publish their new limits, and return the outcome for each.
 
     The other legs of their networks are solved with them. The work is done in slices, which `throttle` sizes
-    so that bookings are not held up, and it ends after the current chunk once `stopping` returns true.
+    so that bookings are not held up, and it ends after the current slice once `stopping` returns true.
     """
     outcomes: dict[str, RunOutcome] = {}
     throttle = throttle or Throttle()
-    solver = _ChunkSolver(service, stopping)
-    for items in throttle.slices(ids, _BETWEEN_LOOKS):
+    # With a database server, two threads take chunks in turn, so that one solves while the other waits for
+    # the server. SQLite works in this process and gains nothing, so its slices are a single chunk.
+    overlapping = service.database.url.get_backend_name() != "sqlite"
+    for items in throttle.slices(ids, _BETWEEN_LOOKS if overlapping else bulk.CHUNK):
         if stopping():
             break
-        with collector_paused():
-            runs = solver.solve_and_publish(items)
+        # An earlier slice may have solved some of these with their network.
+        chunks = list(bulk.chunks([key for key in items if key not in outcomes]))
+        with collector_paused(), ThreadPoolExecutor(2, "solving") as threads:
+            map_chunks = threads.map if len(chunks) > 1 else map
+            runs = list(map_chunks(partial(_solve_and_publish, service), chunks))
         if runs:
             throttle.saw(min(run.journal_length for run in runs))
         for run in sorted(runs, key=lambda run: run.entries.start):
@@ -67,58 +70,20 @@ class _ChunkResult(NamedTuple):
     """The numbers of the entries that publishing the chunk wrote."""
 
 
-class _ChunkSolver:
-    """Works through the slices of one re-optimisation, a chunk to a transaction.
-
-    Two threads take the chunks, so that one solves while the other waits for the database. SQLite gives up the
-    interpreter lock at every row, and the two would only hand it back and forth. So there they take turns, and
-    only one's commit overlaps the other's work.
-    """
-
-    def __init__(self, service: Service, stopping: Callable[[], bool]) -> None:
-        self._service, self._stopping = service, stopping
-        self._solved: set[str] = set()
-        is_sqlite = service.database.url.get_backend_name() == "sqlite"
-        self._turn: AbstractContextManager[object] = threading.Lock() if is_sqlite else nullcontext()
-
-    def solve_and_publish(self, ids: Sequence[str]) -> list[_ChunkResult]:
-        chunks = deque(bulk.chunks(self._unsolved(ids)))
-        with ThreadPoolExecutor(2, "solving") as threads:
-            map_chunks = threads.map if len(chunks) > 1 else map
-            return list(filter(None, map_chunks(self._take_chunk, [chunks] * len(chunks))))
-
-    def _unsolved(self, ids: Sequence[str]) -> list[str]:
-        """Leave out the resources that an earlier chunk solved with their network."""
-        return [key for key in ids if key not in self._solved]
-
-    def _take_chunk(self, chunks: deque[Sequence[str]]) -> _ChunkResult | None:
-        service = self._service
-        with ExitStack() as turn:
-            turn.enter_context(self._turn)
-            ids = self._unsolved(chunks.popleft())
-            if not ids or self._stopping():
-                return None
-            with service.database.snapshot() as connection:
-                length = journal_length(connection)
-                ledger = Ledger(
-                    resources=inventory.resources(connection, ids), curves=inventory.curves(connection)
-                )
-                ids = list(ledger.resources)
-                networks.extend(connection, ledger)
-            commands = plan(ledger, ids, service.clock())
-            self._solved.update(*map(resources_of, commands))
-            # The next solve may read the results of a network's, so it must wait for them to be committed.
-            has_network = PublishNetwork in map(type, commands)
-            written = service.write(
-                commands, earlier=ledger.resources, before_commit=None if has_network else turn.close
-            )
-        outcomes: dict[str, RunOutcome] = {}
-        for command, answer in zip(commands, written.answers, strict=True):
-            if isinstance(answer, list):
-                outcomes.update(zip(resources_of(command), answer, strict=True))
-            else:
-                outcomes[resources_of(command)[0]] = answer
-        return _ChunkResult(outcomes, length, written.entries)
+def _solve_and_publish(service: Service, ids: Sequence[str]) -> _ChunkResult:
+    with service.database.snapshot() as connection:
+        length = journal_length(connection)
+        ledger = Ledger(resources=inventory.resources(connection, ids), curves=inventory.curves(connection))
+        ids = list(ledger.resources)
+        networks.extend(connection, ledger)
+    commands = plan(ledger, ids, service.clock())
+    written, outcomes = service.write(commands, earlier=ledger.resources), dict[str, RunOutcome]()
+    for command, answer in zip(commands, written.answers, strict=True):
+        if isinstance(answer, list):
+            outcomes.update(zip(resources_of(command), answer, strict=True))
+        else:
+            outcomes[resources_of(command)[0]] = answer
+    return _ChunkResult(outcomes, length, written.entries)
 
 
 def sweep(service: Service, throttle: Throttle, stopping: Callable[[], bool]) -> dict[str, RunOutcome]:

@@ -4,7 +4,6 @@ from functools import partial
 from types import SimpleNamespace
 
 import pytest
-from sqlalchemy import event
 
 from controller.inventory.model.units import to_instant
 from controller.service.core import Service
@@ -13,7 +12,7 @@ from controller.service.operations.change_watcher import ChangeWatcher
 from controller.service.operations.throttle import CHUNK, SLICE, Throttle
 from controller.settings import Settings
 from controller.store.db import bulk
-from tests.support import certain, eventually, fixed, sql
+from tests.support import certain, fixed, sql
 
 
 @pytest.fixture
@@ -90,32 +89,6 @@ def test_a_sweep_in_two_lanes_publishes_each_resource_once(stored, clock, monkey
     assert {(each["version"], each["classes"][1]["limit"]) for each in stored.resources()} == {(2, 14)}
     monkeypatch.undo()
     assert stored.verify()["ok"]
-
-
-@pytest.fixture
-def two_chunks(ctl, clock, sqlite_url, monkeypatch):
-    """A service with two chunks of one slice due, and a list that gains each chunk's ids as it is solved."""
-    ctl.load([row for number in range(4) for row in certain(resource=f"R{number}")])
-    clock.advance(days=50)
-    solved, plan = [], reoptimization.plan
-    monkeypatch.setattr(bulk, "chunks", partial(bulk.chunks, size=2))
-    monkeypatch.setattr(reoptimization, "plan", lambda *given: solved.append(given[1]) or plan(*given))
-    with closing(Service(Settings(database_url=sqlite_url), lambda: to_instant(clock.now))) as service:
-        yield service, solved
-
-
-def test_on_sqlite_the_next_chunk_is_solved_during_a_commit(two_chunks):
-    service, solved = two_chunks
-    event.listen(service.database._writer, "commit", lambda _: eventually(lambda: len(solved) == 2))
-    outcomes = reoptimization.reoptimize(service, ["R0", "R1", "R2", "R3"])
-    assert solved == [["R0", "R1"], ["R2", "R3"]]
-    assert list(outcomes.values()) == ["published"] * 4
-
-
-def test_a_run_that_is_stopped_leaves_the_rest_of_its_slice_due(two_chunks):
-    service, solved = two_chunks
-    outcomes = reoptimization.reoptimize(service, ["R0", "R1", "R2", "R3"], stopping=lambda: bool(solved))
-    assert (list(outcomes), sorted(reoptimization.due_ids(service))) == (["R0", "R1"], ["R2", "R3"])
 
 
 def test_a_sale_is_not_seen_behind_all_that_a_sweep_changed(ctl, clock, sqlite_url, monkeypatch):
