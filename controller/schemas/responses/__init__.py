@@ -74,7 +74,13 @@ from controller.schemas.responses.overrides import (
     OverrideStatus,
     ResourceEffect,
 )
-from controller.schemas.responses.pretix import PretixDetachment, PretixStatus
+from controller.schemas.responses.pretix import (
+    PretixDate,
+    PretixDetachment,
+    PretixEvent,
+    PretixOmission,
+    PretixStatus,
+)
 from controller.schemas.responses.rates import (
     ExplainedRate,
     Proposal,
@@ -146,7 +152,10 @@ __all__ = [
     "OverrideStatus",
     "Performance",
     "PerformanceRow",
+    "PretixDate",
     "PretixDetachment",
+    "PretixEvent",
+    "PretixOmission",
     "PretixStatus",
     "ProductDocument",
     "ProductOffer",

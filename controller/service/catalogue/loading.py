@@ -79,7 +79,7 @@ class _SolvedPart(Struct):
 
 
 @dataclass
-class _Outcome:
+class _PartsDone:
     """What some parts did."""
 
     resources: Counter[str] = field(default_factory=Counter)
@@ -126,7 +126,7 @@ class _Load:
         self._forced, self._given_at = forced, service.clock()
         self._locks: list[list[str]] = []
         """The stored resources that each part reaches."""
-        self._committed = _Outcome()
+        self._committed = _PartsDone()
 
         outlines = (Define(ResourceChange(*each), self._given_at) for each in inventory.settings.items())
         facts = bookings_for_new_resources(service, outlines)
@@ -208,8 +208,8 @@ class _Load:
         self._committed.warnings |= outcome.warnings
         reoptimization.reoptimize(self._service, outcome.unsolved)
 
-    def _write(self, numbers: range, writer: PartWriter) -> _Outcome:
-        outcome = _Outcome()
+    def _write(self, numbers: range, writer: PartWriter) -> _PartsDone:
+        outcome = _PartsDone()
         if numbers.start == 0:
             _UNFINISHED_CURVES.put(writer.connection, dict.fromkeys(self._changed_curves, True))
         for number in numbers:
@@ -221,7 +221,7 @@ class _Load:
         return outcome
 
     @collector_paused()
-    def _write_part(self, writer: PartWriter, number: int, outcome: _Outcome) -> None:
+    def _write_part(self, writer: PartWriter, number: int, outcome: _PartsDone) -> None:
         changes, solved = self._changes(self._parts[number]), self._solved[number]
         answers, ledger = writer.write([*changes, *solved.planned])
         for command, answer in zip(changes, answers, strict=False):
