@@ -15,6 +15,7 @@ from controller.inventory.model.definition import PRICE, FareClass
 from controller.inventory.model.product import Product
 from controller.inventory.model.resource import Resource
 from controller.inventory.model.units import Money
+from controller.inventory.rates.known_rules import has_only_known_rules
 from controller.inventory.rates.night_fast_path import PlainNights
 from controller.inventory.rates.night_parts import NightPart
 
@@ -43,7 +44,8 @@ class DateRate:
         self.resource, self._products, self._now = resource, products, plain.now
         self.names = resource.definition.names
         self._parts: dict[str | None, NightPart] = {}
-        if found := plain.rate(resource):
+        self.has_known_rules = has_only_known_rules(resource)
+        if self.has_known_rules and (found := plain.rate(resource)):
             self.available, price, own, bid_price, self.margin = found
             self.priced_as, self.asked, self.bid_price = resource, Asked(price, own), as_shown(bid_price)
         else:
@@ -69,7 +71,7 @@ class DateRate:
             sold_out = replace(resource.sales, units=resource.sellable)
             self.priced_as = replace(resource, sales=sold_out, chain=None)
         self.asked, self.bid_price = self._lowest_asked(), bid_price_of(self._alone.stocks[0], 1)
-        self.margin = None if names[1:] else self.part(names[0]).margin
+        self.margin = self.part(names[0]).margin if len(names) == 1 and self.has_known_rules else None
 
     def _lowest_asked(self) -> Asked:
         if not (classes := self.resource.definition.classes):

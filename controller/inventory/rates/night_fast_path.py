@@ -1,42 +1,16 @@
 """A quick way to the rate of the commonest night: one on sale at one price, under nothing but its table of bid prices.
 
-It gives what `DateRate` would find from the booking rules. It names the fields that it understands, and steps aside
-if any other is not at its default. Money is in millionths.
+It gives what `DateRate` would find from the booking rules. It is asked only about nights whose features
+`known_rules` lists. Money is in millionths.
 """
 
 from itertools import accumulate
 
 from controller.inventory.controls import offers, upgrades
-from controller.inventory.known_fields import uses_only
-from controller.inventory.model.definition import PRICE, Definition, FareClass
-from controller.inventory.model.resource import Resource, Sales
-from controller.inventory.model.solution import Limits
+from controller.inventory.model.definition import PRICE, FareClass
+from controller.inventory.model.resource import Resource
 from controller.inventory.model.units import Instant, Money
 from controller.inventory.model.upgrade_chain import Chain
-
-# Each list has the fields that the functions called here read, and those that affect only the optimiser or the reports.
-_is_plain_class = uses_only(
-    FareClass, "name fare limit curve forecast buy_up frat5 min_price max_price price_step"
-)
-_is_plain_definition = uses_only(
-    Definition,
-    "id capacity departs_at series method method_given nesting cancellation rounding classes control overbooking"
-    " cancel_rate cancel_rates denied_cost max_denied_chance max_denied_share max_overbooking distance segments"
-    " past_demands has_products learned withdrawn own_fields upgrade_to upgrades_from frat5 min_price max_price"
-    " price_step going_price explore max_daily_change needs_approval priced_from price_factor price_difference",
-)
-_is_plain_resource = uses_only(
-    Resource,
-    "definition revision sales limits overrides departed table solution due_at solved_at sold_since_solve"
-    " solve_error base chain",
-)
-_are_plain_limits = uses_only(Limits, "version nesting classes values capacity sellable table dual posted")
-_are_plain_sales = uses_only(
-    Sales,
-    "by_class by_trip by_name units revenue cancelled no_shows refused counted holds past_limit"
-    " asked_before_forecast archived",
-)
-
 
 _PLAIN_OVERRIDES = ("price", "min-stay", "scale", "freeze")
 
@@ -71,7 +45,7 @@ class PlainNights:
         self._chains: dict[Chain, _ChainUnits] = {}
 
     def rate(self, resource: Resource) -> tuple[int, Money, FareClass | None, float, float] | None:
-        """The units available, the price, its class, the bid price and the margin; or None if it is not plain."""
+        """The units available, the price, its class, the bid price and the margin, if the night is plain."""
         now, definition, table, chain = self.now, resource.definition, resource.table, resource.chain
         if table is None or not _is_plain(resource, now):
             return None
@@ -93,13 +67,11 @@ class PlainNights:
 
 
 def _is_plain(resource: Resource, now: Instant) -> bool:
-    definition, limits, classes = resource.definition, resource.limits, resource.definition.classes
+    limits, classes = resource.limits, resource.definition.classes
     return (
-        _is_plain_resource(resource)
-        and _is_plain_definition(definition)
-        and _are_plain_limits(limits)
-        and _are_plain_sales(resource.sales)
-        and (not classes or (len(classes) == 1 and _is_plain_class(classes[0])))
+        (not classes or (len(classes) == 1 and not (classes[0].cost or classes[0].advance_days)))
+        and not limits.floors
+        and not resource.sales.kept_closed
         and (not resource.overrides or all(each.action in _PLAIN_OVERRIDES for each in resource.overrides))
         and resource.on_sale(now)
         and limits.version > 0

@@ -1,7 +1,7 @@
 """The lengths of stay that begin on a night and would be accepted at the sum of their nights' prices.
 
 `accepted` is the plain way, which puts the whole stay to the booking rules. The others are fast paths that add up
-what the rules said of each night. Money is in millionths.
+what the rules said of each night, and leave to it whatever `known_rules` does not list. Money is in millionths.
 """
 
 from collections.abc import Sequence
@@ -43,7 +43,7 @@ def accepted(stay: Sequence[Resource], price: Money, now: Instant) -> bool:
 
 
 def _by_margins(nights: Sequence[DateRate | None], now: Instant) -> str | None:
-    """A stay is open if its nights' margins add up to 0 or more. It is None if a night asks more than that."""
+    """A stay is open if its nights' margins add up to 0 or more. The result is None if any night has no margin."""
     if (first := nights[0]) is None:
         return ""
     found, total, names = "", float(TIE), first.names
@@ -116,7 +116,7 @@ def _by_sums(nights: Sequence[DateRate | None], now: Instant) -> str:
     assert first is not None
     in_classes = {name: _StayInClass(name) for name in first.names or (None,)}
     found, price, stay = "", 0, list[Resource]()
-    is_priced = has_other_classes = has_network_leg = has_lone_night = False
+    is_priced = has_other_classes = has_network_leg = has_lone_night = has_unknown_rule = False
     for night in nights:
         if night is None or not night.available:
             break
@@ -125,6 +125,7 @@ def _by_sums(nights: Sequence[DateRate | None], now: Instant) -> str:
         is_priced |= resource.definition.method == PRICE
         has_network_leg |= resource.limits.dual is not None
         has_lone_night |= resource.limits.dual is None
+        has_unknown_rule |= not night.has_known_rules
         if night.names != first.names:
             has_other_classes = True
             in_classes = {name: each for name, each in in_classes.items() if name in night.names}
@@ -132,7 +133,8 @@ def _by_sums(nights: Sequence[DateRate | None], now: Instant) -> str:
             each.add(night.part(name))
         # A network's leg may sell a class that it lacks, and one night at a class's fare may have its own bucket.
         may_lack_class = not in_classes or (has_other_classes and has_network_leg and has_lone_night)
-        if may_lack_class or (night is first and night.names and resource.limits.floors):
+        may_have_own_bucket = night is first and night.names and resource.limits.floors
+        if has_unknown_rule or may_lack_class or may_have_own_bucket:
             is_open = accepted(stay, price, now)
         else:
             if len(in_classes) == 1:

@@ -4,11 +4,15 @@ import random
 
 import pytest
 
+from controller.inventory.controls import trip_terms
+from controller.inventory.known_fields import uses_only
+from controller.inventory.model.definition import Definition
 from controller.inventory.model.price_range import ANY_PRICE
+from controller.inventory.rates import known_rules
 from controller.inventory.rates.night_fast_path import PlainNights
 from controller.inventory.rates.open_stays import LONGEST_STAY, accepted
 from controller.service.rates import calendar
-from tests.pricing import BY, night
+from tests.pricing import BY, night, nights
 
 NIGHTS = 9
 SERIES = ("Room", "Double", "Suite")
@@ -16,9 +20,9 @@ METHODS = ("price", "decomposition", "davn", "lp-bid-price", "dynamic", "emsr-b"
 NETWORK_METHODS = ("decomposition", "davn", "lp-bid-price")
 
 
-def plain_open_stays(nights, now):
+def plain_open_stays(dates, now):
     found, stay, price = "", [], 0
-    for each in nights:
+    for each in dates:
         if each is None or not each.available:
             break
         stay.append(each.resource)
@@ -49,6 +53,7 @@ def load_series(ctl, series, method, upgrade_to, draw):
         rows += [
             base
             | {"class": f"c{rank}", "fare": max(fare, 30), "cost": cost, "mean": draw.choice([0.3, 1, 5])}
+            | {"advance_days": 30 if n == 2 else None}
             for rank, fare in enumerate(fares)
         ] or [base | {"going_price": draw.choice([None, 70, 100, 100, 130, 130])}]
         for length in (1, 3) if is_network else ():
@@ -87,3 +92,24 @@ def test_the_rows_are_those_of_the_plain_way(ctl, clock, monkeypatch, method, se
     monkeypatch.setattr(calendar, "open_stays", plain_open_stays)
     assert quick == ctl.rates()
     assert len({row["open_stays"] for row in quick}) > 3
+
+
+@pytest.mark.parametrize("method", ["price", "emsr-b"])
+@pytest.mark.parametrize("new_feature", ["field", "action"])
+def test_a_rule_about_whole_stays_that_is_added_later_is_obeyed(ctl, monkeypatch, method, new_feature):
+    """A field or an action is struck from the known ones, and made to stand for a longest stay of two nights."""
+    rows = nights([1] * 4, method=method)
+    rows[1]["distance"] = 2 if new_feature == "field" else None
+    ctl.load(rows)
+    if new_feature == "field":
+        others = " ".join(name for name in Definition.__struct_fields__ if name != "distance")
+        monkeypatch.setattr(known_rules, "_is_known_definition", uses_only(Definition, others))
+    else:
+        ctl.override("freeze", night(1), **BY)
+        monkeypatch.setattr(known_rules, "_KNOWN_ACTIONS", ())
+
+    def too_long(stay, *_):
+        return next((each for each in stay if each.id == night(1) and len(stay) > 2), None)
+
+    monkeypatch.setattr(trip_terms, "too_short", too_long)
+    assert [row["open_stays"].rstrip("0") for row in ctl.rates()] == ["11", "11", "11", "1"]
