@@ -1,15 +1,17 @@
 """Doing some work in a forked copy of this process, which sees all its data without that being sent.
 
 Only `bookctl` may ask for this, since a user's program may have threads and libraries that do not survive a fork.
-The work must itself need no other thread, so it may not print, show progress or solve a linear program.
+The copy has only the thread that forked it, so the work may not show progress or solve a linear program.
 """
 
+import logging
 import os
 import pickle
 import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -18,6 +20,15 @@ T = TypeVar("T")
 def is_available() -> bool:
     # Windows cannot fork, and the system libraries of macOS may crash after a fork.
     return sys.platform == "linux" and len(os.sched_getaffinity(0)) > 1
+
+
+def _keep_out_of_the_way() -> None:
+    """Make the copy silent, and the first to be killed if memory runs out, since its parent can do without it."""
+    # The progress bar's thread may have held a stream's lock at the fork, and nothing here would ever release it.
+    sys.stdout = sys.stderr = None
+    logging.disable()
+    with suppress(OSError):
+        Path("/proc/self/oom_score_adj").write_text("1000")
 
 
 @contextmanager
@@ -48,6 +59,7 @@ def working_on(work: Callable[[Callable[..., None]], T]) -> Iterator[Callable[[]
         if copy == 0:
             try:
                 from_copy.close()
+                _keep_out_of_the_way()
                 pickle.dump(work(end_if_orphaned), to_parent)
                 to_parent.close()
             finally:

@@ -1,8 +1,12 @@
 """A replay in parts, and a simulation in blocks, must give what the plain paths give."""
 
+import io
+import logging
 import os
 import random
 import signal
+import sys
+import threading
 from datetime import timedelta
 
 import pytest
@@ -193,6 +197,29 @@ def test_a_replay_plays_the_second_cores_share_itself_if_it_must(trouble, monkey
     ]
     resources = certain(resource="A") + certain(resource="B")
     assert _replayed(log, resources, "off", may_fork=True) == (replay_log(log, resources), {2, 1})
+
+
+@needs_two_cores
+@may_have_threads
+def test_the_second_core_never_waits_for_a_lock_that_the_progress_bar_held(monkeypatch):
+    drawing = threading.Lock()
+
+    class Terminal(io.StringIO):
+        def write(self, text):
+            if not drawing.acquire(blocking=False):
+                os._exit(1)  # A real terminal would wait for ever.
+
+    def noisy_work(_):
+        print("a library's warning", file=sys.stderr)
+        logger.error("could not solve")
+        return "done"
+
+    logger = logging.Logger("solver")
+    logger.addHandler(logging.StreamHandler(Terminal()))
+    with drawing, monkeypatch.context() as patch:
+        patch.setattr(sys, "stderr", Terminal())
+        with second_core.working_on(noisy_work) as wait:
+            assert wait() == "done"
 
 
 def test_a_users_program_is_never_forked(monkeypatch):
