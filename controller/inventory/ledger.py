@@ -117,23 +117,16 @@ class Ledger(Struct):
         self.bookings[request.id] = booking
         if booking.uncounted:
             self.note_waiting(booking)
-        # `_legs` and `Sales.enter` are written out here, since calling them would take as long as counting the sale.
-        leg = -1
-        for key in booking.product_legs or request.resources:
-            leg += 1
-            if key in booking.uncounted or (self.only is not None and key not in self.only):
+        for leg, resource in self._legs(booking):
+            if booking.refusal is not None:
+                # A customer who is told the new price may book at it, and would then be counted twice.
+                if booking.refusal != "price_changed":
+                    resource.sales.refused += request.quantity
                 continue
-            resource = self.resources[key]
-            if booking.refusal is None:
-                resource.sales.count(booking, leg, request.quantity)
-                if booking.expires_at is not None and booking.remaining:
-                    resource.sales.holds[request.id] = booking
-                resource.sold_since_solve += request.quantity
-                if self.schedule is not None and self.schedule.is_burst(resource):
-                    _make_due(resource, booking.at)
-            # A customer who is told the new price may book at it, and would then be counted twice.
-            elif booking.refusal != "price_changed":
-                resource.sales.refused += request.quantity
+            resource.sales.enter(booking, leg, request.quantity)
+            resource.sold_since_solve += request.quantity
+            if self.schedule is not None and self.schedule.is_burst(resource):
+                _make_due(resource, booking.at)
 
     def _release(self, event: events.Released) -> None:
         request, units = event.cancellation.request, event.cancellation.freed
