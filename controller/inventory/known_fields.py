@@ -15,7 +15,8 @@ def uses_only(kind: type[Struct], known: str) -> Callable[[Struct], bool]:
     """Make a test of whether a struct has its default value in every field but the `known` ones.
 
     `known` holds names separated by spaces. Some tests run on every booking, so each is compiled to one expression,
-    such as `struct.product is None and struct.overrides == overrides`. That takes a third of an `attrgetter`'s time.
+    such as `struct.product is None and struct.overrides == overrides`. Only the struct's own field names
+    go into it. An `attrgetter` in its place makes a replay 5% slower.
     """
     defaults: dict[str, Any] = {
         field.name: field.default if field.default_factory is NODEFAULT else field.default_factory()

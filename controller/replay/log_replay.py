@@ -166,7 +166,7 @@ def replay(
 
 
 class _PartTotals(Struct):
-    """What some parts of a log came to. Each field is a sum or a list, so that two of these can be added."""
+    """The totals of some parts of a log. Each field is a sum or a list, so that two cores' totals can be added."""
 
     counts: Counter[str] = field(default_factory=Counter)
     total: Outcome = field(default_factory=Outcome)

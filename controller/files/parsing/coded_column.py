@@ -12,7 +12,7 @@ EMPTY = 0
 
 
 class CodedColumn:
-    """Give it every block of rows, and only then read it. A question about each row is asked once for each value."""
+    """Add every block of rows before reading any. Work on the whole column is done once for each distinct value."""
 
     def __init__(self) -> None:
         self._code_of: dict[Any, int] = {None: EMPTY}

@@ -189,11 +189,9 @@ def trip_offer(
         prices.append(price)
         highest += rate.highest if rate and is_priced else price
         if rate:
-            least, conceded, is_set = (
-                least + price,
-                conceded + conceded_by(rate, own.cost if own else 0),
-                True,
-            )
+            least += price
+            conceded += conceded_by(rate, own.cost if own else 0)
+            is_set = True
     return TripOffer(sum(prices), least, tuple(prices), conceded, highest) if is_set else None
 
 

@@ -75,10 +75,7 @@ def names_a_time(resource_id: str) -> bool:
 
 def day_of(resource: Resource, zone: tzinfo) -> date:
     """The date that a resource with a time of departure belongs to."""
-    return _day_of(resource.id, resource.definition.departs_at or 0, zone)
-
-
-_day_of = lru_cache(8192)(date_of_resource)
+    return date_of_resource(resource.id, resource.definition.departs_at or 0, zone)
 
 
 class DateLayout:

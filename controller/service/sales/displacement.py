@@ -30,7 +30,7 @@ from controller.inventory.model.units import MONEY_SCALE, Instant, Money
 from controller.store.queries import inventory, networks
 
 _SMALL_PARTY = 8
-"""Many such parties ask between one sale and the next, so one calculation is kept for them all."""
+"""Parties up to this size ask often between one sale and the next, so one cached calculation serves them all."""
 _CACHED_LEGS = 4096
 
 
@@ -97,9 +97,8 @@ def _has_only_a_dual(leg: Resource) -> bool:
 def _under_limits(leg: Resource, solution: Solution, quantity: int, now: Instant) -> float:
     rooms = virtual_nesting.bucket_rooms(leg, now) if leg.limits.floors else availability.available(leg, now)
     if leg.definition.nesting == "partitioned":
-        rooms = list(accumulate(rooms[::-1]))[
-            ::-1
-        ]  # The blocks are valued as the nested limits they add up to.
+        # The blocks are valued as the nested limits that they add up to.
+        rooms = list(accumulate(rooms[::-1]))[::-1]
     demand = solution.net_fares, solution.mean, solution.variance, solution.poisson
     if solution.rebased or leg.definition.nesting == "theft":
         if quantity <= _SMALL_PARTY:
