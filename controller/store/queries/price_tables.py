@@ -77,7 +77,7 @@ def _fetch(connection: Connection, resources: Mapping[str, Resource]) -> Iterato
                 table = _decoder.decode(content)
             except MsgspecError:
                 continue
-            if digest_of(table) == resources[key].limits.table:
+            if digest_of(table) == table.digest == resources[key].limits.table:
                 yield key, _cache.put(table)
 
 
