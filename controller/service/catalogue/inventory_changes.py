@@ -137,7 +137,7 @@ def warnings_after(resource: Resource, classes_before: Sequence[str], now: Insta
 def define(service: Service, revision: ResourceChange) -> tuple[ResourceDocument, bool]:
     """Create or update one resource. Return its document, and whether it was created."""
     commands = [Define(revision, service.clock())]
-    changed = change(service, [*commands, *on_the_books.bookings_for_new_resources(service, commands)])
+    changed = change(service, [*commands, *on_the_books.ImportedBookings(service, commands).facts])
     if changed.resources[revision.id].definition.priced_from:
         # The date that it is now priced from was not read with it.
         changed.resources[revision.id] = lookups.find_resource(service, revision.id)

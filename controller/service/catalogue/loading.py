@@ -13,6 +13,7 @@ from functools import partial
 from typing import Any, Self
 
 from msgspec import Struct
+from sqlalchemy import Connection
 
 from controller.errors import BookctlError, InvalidInput, Unavailable
 from controller.files.formats.inventory import Inventory
@@ -37,7 +38,7 @@ from controller.schemas.responses import LoadResult
 from controller.service.catalogue import inventory_changes, load_parts
 from controller.service.catalogue.load_parts import Part
 from controller.service.core import Progress, Service, no_progress
-from controller.service.forecasts.on_the_books import Fact, bookings_for_new_resources
+from controller.service.forecasts.on_the_books import Fact, ImportedBookings
 from controller.service.operations import reoptimization
 from controller.store.db import bulk
 from controller.store.part_writing import PartWriter
@@ -110,6 +111,7 @@ def load(
             job.commit_each_part()
         else:
             job.commit(range(len(solved)))
+    job.place_late_imports()
     return job.result()
 
 
@@ -128,8 +130,7 @@ class _Load:
         """The stored resources that each part reaches."""
         self._committed = _PartsDone()
 
-        outlines = (Define(ResourceChange(*each), self._given_at) for each in inventory.settings.items())
-        facts = bookings_for_new_resources(service, outlines)
+        self._imported = self._imported_bookings()
         with service.database.snapshot() as connection:
             curves = stored.curves(connection)
             unfinished = _UNFINISHED_CURVES.get(connection, inventory.curves)
@@ -142,7 +143,13 @@ class _Load:
             others = (
                 stored.resource_ids(connection, Selection(), departed=False) if self._changed_curves else []
             )
-            self._parts = load_parts.cut(connection, inventory, facts, others)
+            self._parts = load_parts.cut(connection, inventory, self._imported.facts, others)
+
+    def _imported_bookings(self) -> ImportedBookings:
+        outlines = (
+            Define(ResourceChange(*each), self._given_at) for each in self._inventory.settings.items()
+        )
+        return ImportedBookings(self._service, outlines)
 
     def prepare(self) -> None:
         """Check and solve every part against what is stored. Nothing is changed."""
@@ -152,7 +159,7 @@ class _Load:
 
     @collector_paused()
     def _solve(self, part: Part) -> _SolvedPart:
-        changes = self._changes(part)
+        changes: list[CatalogueCommand | Fact] = [*self._changes(part), *part.facts]
         for fault in unstorable_commands(changes, self._service.database.encoding).values():
             raise fault
         ledger = inventory_changes.read_ledger(self._service, changes)
@@ -161,8 +168,8 @@ class _Load:
         names = {key: resource.definition.names for key, resource in ledger.resources.items()}
         return _SolvedPart.of(preview(ledger, changes, self._service.clock())[1], names)
 
-    def _changes(self, part: Part) -> list[CatalogueCommand | Fact]:
-        inventory, changes = self._inventory, list[CatalogueCommand | Fact]()
+    def _changes(self, part: Part) -> list[CatalogueCommand]:
+        inventory, changes = self._inventory, list[CatalogueCommand]()
         for name, curve in inventory.curves.items():
             is_changed = name in self._changed_curves
             if part is self._parts[0]:
@@ -173,7 +180,7 @@ class _Load:
         changes += inventory.definitions(own, self._given_at, self._forced)
         if part.products:
             changes.append(SetProducts(tuple(part.products), self._given_at))
-        return [*changes, *part.facts]
+        return changes
 
     def commit_each_part(self) -> None:
         for number in range(len(self._parts)):
@@ -201,29 +208,47 @@ class _Load:
     def commit(self, numbers: range) -> None:
         """Write these parts in one transaction."""
         locks = {key for number in numbers for key in self._locks[number]}
+        latecomers = None
+        if numbers.start and self._finishes_curves(numbers):
+            # The curves are committed, so no more can come, and this look at every resource needs no lock.
+            with self._service.database.snapshot() as connection:
+                latecomers = self._latecomers(connection)
         with self._inventory.naming_rows():
-            outcome = self._service.write_parts(locks, partial(self._write, numbers))
+            outcome = self._service.write_parts(locks, partial(self._write, numbers, latecomers))
         self._committed.resources += outcome.resources
         self._committed.products += outcome.products
         self._committed.warnings |= outcome.warnings
         reoptimization.reoptimize(self._service, outcome.unsolved)
 
-    def _write(self, numbers: range, writer: PartWriter) -> _PartsDone:
+    def _write(self, numbers: range, latecomers: list[str] | None, writer: PartWriter) -> _PartsDone:
         outcome = _PartsDone()
         if numbers.start == 0:
             _UNFINISHED_CURVES.put(writer.connection, dict.fromkeys(self._changed_curves, True))
         for number in numbers:
             self._write_part(writer, number, outcome)
             self._progress(len(self._parts) + number + 1, 2 * len(self._parts))
-        if numbers.stop == len(self._parts) and self._changed_curves:
-            outcome.unsolved += self._tell_latecomers(writer)
+        if self._finishes_curves(numbers):
+            for chunk in bulk.chunks(
+                self._latecomers(writer.connection) if latecomers is None else latecomers
+            ):
+                _, ledger = writer.write([FollowCurve(name, tuple(chunk)) for name in self._changed_curves])
+                outcome.unsolved += inventory_changes.due_in(ledger, writer.now)
             _UNFINISHED_CURVES.delete(writer.connection, self._changed_curves)
         return outcome
 
     @collector_paused()
     def _write_part(self, writer: PartWriter, number: int, outcome: _PartsDone) -> None:
-        changes, solved = self._changes(self._parts[number]), self._solved[number]
+        part, solved = self._parts[number], self._solved[number]
+        changes: list[CatalogueCommand | Fact] = [
+            *self._changes(part),
+            *self._imported.up_to_date(writer.connection, part.facts),
+        ]
         answers, ledger = writer.write([*changes, *solved.planned])
+        # A date that has just been priced from another is linked to it only when it is read.
+        unlinked = [
+            key for key, each in ledger.resources.items() if each.definition.priced_from and not each.base
+        ]
+        ledger.resources |= stored.resources(writer.connection, unlinked)
         for command, answer in zip(changes, answers, strict=False):
             if isinstance(command, Define):
                 key = command.change.id
@@ -236,15 +261,20 @@ class _Load:
         if inventory_changes.any_stale(answers[len(changes) :]):
             outcome.unsolved += inventory_changes.due_in(ledger, writer.now)
 
-    def _tell_latecomers(self, writer: PartWriter) -> list[str]:
-        """Tell the resources that others created during the load of its changed curves, and return those now due."""
+    def _finishes_curves(self, numbers: range) -> bool:
+        return bool(self._changed_curves) and numbers.stop == len(self._parts)
+
+    def _latecomers(self, connection: Connection) -> list[str]:
+        """The resources that others created during the load, which no part tells of its changed curves."""
         told = {key for part in self._parts for key in part.resources}
-        on_sale = stored.resource_ids(writer.connection, Selection(), departed=False)
-        due = []
-        for chunk in bulk.chunks([key for key in on_sale if key not in told]):
-            _, ledger = writer.write([FollowCurve(name, tuple(chunk)) for name in self._changed_curves])
-            due += inventory_changes.due_in(ledger, writer.now)
-        return due
+        return [
+            key for key in stored.resource_ids(connection, Selection(), departed=False) if key not in told
+        ]
+
+    def place_late_imports(self) -> None:
+        """Put on the books what was imported during the load, and found no resource to go on."""
+        if facts := self._imported_bookings().facts:
+            inventory_changes.change(self._service, facts)
 
     def result(self) -> LoadResult:
         inventory, done = self._inventory, self._committed

@@ -56,6 +56,12 @@ class Placement:
 
     facts: list[Fact] = field(default_factory=list)
     noted: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    row_ids: dict[str, str] = field(default_factory=dict)
+    """The id that each fact's booking has in the export."""
+
+    def add(self, row: Reservation, fact: Fact) -> None:
+        self.facts.append(fact)
+        self.row_ids[fact.request.id] = row.booking
 
     @property
     def notes(self) -> list[str]:
@@ -174,33 +180,45 @@ def place_imported_bookings(
     `opening` has the definitions that are about to be committed. The caller must commit the facts with them, so
     that no resource goes on sale without the bookings that it already has.
     """
-    placement, given = Placement(), latest_import.given if latest_import else ()
     with service.database.snapshot() as connection:
         stored = history.starting_from(connection, series, now - LONGEST_STAY)
-        if not (rows := [row for row in stored if row.left_at is None and row.is_current(now)]):
-            return placement
-        books = SeriesBooks(connection, series, rows, service.zone, now, opening)
-        for row in rows:
-            key, legs = books.key(row), books.legs(row) or ()
-            known = books.bookings.get(key)
-            if known is None or known.refusal or known.expires_at is not None:
-                if any(map(books.is_open, legs)):
-                    placement.facts.append(as_fact(key, row, legs))
-                    if key != row.booking and not (
-                        latest_import and row.booking in latest_import.in_several_series
-                    ):
-                        placement.noted["shared"].append(row.booking)
-            elif not known.remaining:
-                if row.booking in given:
-                    placement.noted["cancelled"].append(row.booking)
-                continue
-            elif _lacks_nights(connection, books, known, row):
-                others = books.other_open_legs(known)
-                placement.facts.append(as_fact(key, replace(row, quantity=known.remaining), [*legs, *others]))
-            elif row.booking in given and _disagrees(books, known, row):
-                placement.noted["changed"].append(row.booking)
-            if row.starts_at > now and not any(map(books.exists, legs or (known.resources if known else ()))):
-                placement.noted["unplaced"].append(row.booking)
+        return _place(connection, stored, opening, service.zone, now, latest_import)
+
+
+def _place(
+    connection: Connection,
+    stored: Iterable[Reservation],
+    opening: Iterable[Define],
+    zone: tzinfo,
+    now: Instant,
+    latest_import: LatestImport | None = None,
+) -> Placement:
+    """Place some of one series' rows."""
+    placement, given = Placement(), latest_import.given if latest_import else ()
+    if not (rows := [row for row in stored if row.left_at is None and row.is_current(now)]):
+        return placement
+    books = SeriesBooks(connection, rows[0].series, rows, zone, now, opening)
+    for row in rows:
+        key, legs = books.key(row), books.legs(row) or ()
+        known = books.bookings.get(key)
+        if known is None or known.refusal or known.expires_at is not None:
+            if any(map(books.is_open, legs)):
+                placement.add(row, as_fact(key, row, legs))
+                if key != row.booking and not (
+                    latest_import and row.booking in latest_import.in_several_series
+                ):
+                    placement.noted["shared"].append(row.booking)
+        elif not known.remaining:
+            if row.booking in given:
+                placement.noted["cancelled"].append(row.booking)
+            continue
+        elif _lacks_nights(connection, books, known, row):
+            others = books.other_open_legs(known)
+            placement.add(row, as_fact(key, replace(row, quantity=known.remaining), [*legs, *others]))
+        elif row.booking in given and _disagrees(books, known, row):
+            placement.noted["changed"].append(row.booking)
+        if row.starts_at > now and not any(map(books.exists, legs or (known.resources if known else ()))):
+            placement.noted["unplaced"].append(row.booking)
     return placement
 
 
@@ -226,19 +244,30 @@ def _disagrees(books: SeriesBooks, known: Booking, row: Reservation) -> bool:
     return known.remaining != row.quantity or (legs is not None and on_sale(legs) != on_sale(known.resources))
 
 
-def bookings_for_new_resources(service: Service, commands: Iterable[object]) -> list[Fact]:
+class ImportedBookings:
     """The imported bookings that belong on the resources that a user's commands define, to commit with them."""
-    with service.database.snapshot() as connection:
-        imported = history.series_imported(connection)
-    by_series = defaultdict(list)
-    for each in commands:
-        if isinstance(each, Define):
+
+    def __init__(self, service: Service, commands: Iterable[Define]) -> None:
+        with service.database.snapshot() as connection:
+            imported = history.series_imported(connection)
+        self._zone, self._now = service.zone, service.clock()
+        self._opening = defaultdict[str, list[Define]](list)
+        for each in commands:
             series = each.change.settings.get("series") or series_of(each.change.id)
-            if series in imported:
-                by_series[series].append(each)
-    now = service.clock()
-    return [
-        fact
-        for series, own in by_series.items()
-        for fact in place_imported_bookings(service, series, own, now).facts
-    ]
+            if series and series in imported:
+                self._opening[series].append(each)
+        self._placements = {
+            series: place_imported_bookings(service, series, own, self._now)
+            for series, own in self._opening.items()
+        }
+        self.facts = [fact for placement in self._placements.values() for fact in placement.facts]
+
+    def up_to_date(self, connection: Connection, facts: Iterable[Fact]) -> list[Fact]:
+        """Work out some of `facts` again, so that they undo no change to their bookings or rows since."""
+        keys, current = dict.fromkeys(fact.request.id for fact in facts), []
+        for series, placement in self._placements.items():
+            if ids := [placement.row_ids[key] for key in keys if key in placement.row_ids]:
+                stored = history.reservations_by_id(connection, series, ids)
+                rows = [stored[key] for key in ids if key in stored]
+                current += _place(connection, rows, self._opening[series], self._zone, self._now).facts
+        return current

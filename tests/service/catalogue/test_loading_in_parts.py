@@ -15,7 +15,7 @@ from controller import BookctlError, Controller, InvalidInput, Unavailable
 from controller.service.catalogue import load_parts, loading
 from controller.store import spill
 from controller.store.part_writing import PartWriter
-from tests.inn import nights, rooms
+from tests.inn import day, nights, rooms
 from tests.service.catalogue import estate
 from tests.support import (
     BOOKCTL,
@@ -125,16 +125,17 @@ def test_a_resource_changed_after_the_check_is_solved_again(ctl, monkeypatch, in
     assert (limits(ctl, "E"), limits(ctl, "F")) == ([30, 18], [30, 25])
 
 
-@pytest.mark.parametrize(
-    ("in_parts", "ending", "left"),
-    [(False, "override$", [20] * 6), (True, "4 of 6 resources are .* again", [30] * 4 + [20] * 2)],
-)
-def test_a_sale_that_spoils_a_row_after_the_check(stored, database_url, monkeypatch, in_parts, ending, left):
+def test_a_sale_that_spoils_a_row_after_the_check(stored, database_url, monkeypatch):
+    def load(booking, ending, **options):
+        during_the_solve(monkeypatch, loading._Load, "prepare", lambda: stored.book(booking, "F", "2"))
+        with pytest.raises(InvalidInput, match=f"row 11, class: class '2' has 1 sold .*{ending}"):
+            stored.load(flights(capacity=30)[:-1], **options)
+        stored.cancel(booking)
+        return capacities(database_url)
+
     stored.load(flights())
-    during_the_solve(monkeypatch, loading._Load, "prepare", lambda: stored.book("b", "F", "2"))
-    with pytest.raises(InvalidInput, match=f"row 11, class: class '2' has 1 sold .*{ending}"):
-        stored.load(flights(capacity=30)[:-1], in_parts=in_parts)
-    assert capacities(database_url) == left
+    assert load("a", "override$") == [20] * 6
+    assert load("b", "4 of 6 resources are .* again", in_parts=True) == [30] * 4 + [20] * 2
 
 
 def test_running_it_again_finishes_a_changed_curve(ctl, monkeypatch):
@@ -163,6 +164,53 @@ def test_a_resource_created_during_the_load_follows_its_changed_curve(ctl, monke
     ctl.load(flights("A"), curves=estate.curves(0.3), in_parts=in_parts)
     assert "curve_changed" in [each["event"] for each in ctl.history("Z")]
     assert not ctl.run_due()
+
+
+SAILING = f"ferry:{day(10)}T09:00"
+
+
+def load_a_sailing_during(ctl, monkeypatch, in_parts, action):
+    """An imported party of 3 has no sailing to go on until this load."""
+    ctl.import_history([imported("party")])
+    during_the_solve(monkeypatch, loading._Load, "prepare", action)
+    ctl.load(flights([SAILING], series="ferry", departs_at=f"{day(10)}T09:00"), in_parts=in_parts)
+    assert ctl.verify()["ok"]
+    return ctl.show(SAILING)["sold"]
+
+
+def imported(booking, **cells):
+    row = {"series": "ferry", "booked_at": day(-5), "starts_at": f"{day(10)}T09:00", "quantity": 3}
+    return row | {"booking": booking, **cells}
+
+
+@both_forms
+def test_an_imported_booking_that_is_cancelled_during_the_load_stays_so(ctl, monkeypatch, in_parts):
+    def cancel_two():
+        ctl.load(flights([SAILING], series="ferry", departs_at=f"{day(10)}T09:00"))
+        ctl.cancel("party", quantity=2, id="c")
+
+    assert load_a_sailing_during(ctl, monkeypatch, in_parts, cancel_two) == 1
+
+
+@both_forms
+@pytest.mark.parametrize(
+    ("row", "sold"),
+    [
+        (imported("party", status="cancelled", status_at=day(-1)), 0),
+        (imported("party", quantity=5), 5),
+        (imported("couple", quantity=2), 5),
+    ],
+)
+def test_an_export_imported_during_the_load_is_followed(ctl, monkeypatch, in_parts, row, sold):
+    assert load_a_sailing_during(ctl, monkeypatch, in_parts, lambda: ctl.import_history([row])) == sold
+
+
+def test_only_a_date_with_no_base_is_said_to_lack_one(ctl):
+    priced = {"method": "price", "mean": [3, 5], "frat5": 1.5}
+    ctl.load(rooms("chalet", [10], **priced))
+    cabins = rooms("cabin", [10, 11, 12], **priced, priced_from="chalet")
+    (warning,) = ctl.load(cabins + rooms("chalet", [11], **priced))["warnings"]
+    assert warning.startswith(f"{nights('cabin', 12)[0]}: it has no date in chalet")
 
 
 def test_an_interruption_says_how_far_it_got(sqlite_url, monkeypatch):
@@ -202,18 +250,19 @@ Controller(sys.argv[1]).load(sys.argv[2], in_parts=sys.argv[3] == "True")
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("in_parts", "kept"), [(False, 0), (True, 4)])
-def test_a_killed_load_leaves_whole_parts_or_nothing(stored, database_url, tmp_path, in_parts, kept):
+def test_a_killed_load_leaves_whole_parts_or_nothing(stored, database_url, tmp_path):
     stored.load(flights(departs_at=FAR_OFF))
     path = write_csv("flights.csv", flights(capacity=30, departs_at=FAR_OFF))
     (temporary := tmp_path / "temporary").mkdir()
-    command = [sys.executable, "-c", _KILLED_AT_THE_THIRD_PART, database_url, path, str(in_parts)]
-    assert subprocess.run(command, env=os.environ | {"TMPDIR": str(temporary)}).returncode == -signal.SIGKILL
-    assert capacities(database_url) == [30] * kept + [20] * (6 - kept)
-    assert not list(temporary.iterdir())
-    assert stored.verify()["ok"]
-    result = stored.load(path, in_parts=in_parts)
-    assert (result["updated"], result["unchanged"]) == (6 - kept, kept)
+    for in_parts, kept in [(False, 0), (True, 4)]:
+        command = [sys.executable, "-c", _KILLED_AT_THE_THIRD_PART, database_url, path, str(in_parts)]
+        killed = subprocess.run(command, env=os.environ | {"TMPDIR": str(temporary)})
+        assert killed.returncode == -signal.SIGKILL
+        assert capacities(database_url) == [30] * kept + [20] * (6 - kept)
+        assert not list(temporary.iterdir())
+        assert stored.verify()["ok"]
+    result = stored.load(path, in_parts=True)
+    assert (result["updated"], result["unchanged"]) == (2, 4)
 
 
 def test_a_plain_load_lets_other_departures_sell_on_a_server(stored, database_url, monkeypatch):
