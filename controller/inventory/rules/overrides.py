@@ -23,6 +23,9 @@ def follow_selections(
     staying = [ledger.overrides.get(o.id) for o in attached if o.applies_to(definition)]
     for record in ledger.overrides.values():
         override = record.override
+        # Most of a large catalogue's overrides are for one other resource, so those are passed over first.
+        if override.selection.resource not in (None, definition.id):
+            continue
         if record.in_force(now) and override.applies_to(definition) and override not in attached:
             first_newer = next(
                 (n for n, r in enumerate(staying) if r and r.set_at > record.set_at), len(staying)

@@ -21,10 +21,12 @@ from controller.inventory.model.product import Product, ProductChange
 from controller.inventory.model.upgrade_chain import neighbours
 from controller.service.forecasts.on_the_books import Fact
 from controller.store.queries import inventory as stored
-from controller.store.queries import networks, upgrades
+from controller.store.queries import journal, networks, upgrades
 
 PART_SIZE = 400
 """The most resources in a part, unless one group has more. A year of a series fits, and is written in a moment."""
+_BOOKINGS_PER_RESOURCE = 2
+"""Putting this many bookings on a resource takes as long as writing one, and so fills as much of a part."""
 
 
 @dataclass
@@ -45,7 +47,8 @@ def cut(
     ties = [*_ties_given(inventory, facts, replaced)]
     ties += _ties_stored(connection, set(ids).union(*ties))
     leaders = _leaders(ties)
-    numbers = _part_numbers(_groups_by_series(ids, leaders, inventory))
+    bookings = _bookings_to_count(connection, inventory, facts)
+    numbers = _part_numbers(_groups_by_series(ids, leaders, inventory, bookings))
     parts = [Part() for _ in range(max(numbers.values()) + 1)]
 
     def part_of(key: str) -> Part:
@@ -114,8 +117,15 @@ def _leaders(ties: Iterable[Sequence[str]]) -> dict[str, str]:
     return {key: group[0] for key, group in groups.items()}
 
 
+def _bookings_to_count(connection: Connection, inventory: Inventory, facts: Sequence[Fact]) -> Counter[str]:
+    """Return about how many bookings the load puts on each resource: imported ones, and those that await a new one."""
+    new = sorted(inventory.settings.keys() - stored.existing_ids(connection, inventory.settings))
+    imported = Counter(leg for fact in facts for leg in fact.request.resources)
+    return imported + Counter(journal.entry_counts(connection, new))
+
+
 def _groups_by_series(
-    ids: Iterable[str], leaders: Mapping[str, str], inventory: Inventory
+    ids: Iterable[str], leaders: Mapping[str, str], inventory: Inventory, bookings: Mapping[str, int]
 ) -> Iterable[Mapping[str, int]]:
     """Return each series' groups, as their sizes by their leaders. A group of several series goes with one of them."""
     series: dict[str, str] = {}
@@ -127,6 +137,9 @@ def _groups_by_series(
     sizes, by_series = Counter(leaders.values()), defaultdict[str, dict[str, int]](dict)
     for leader, name in series.items():
         by_series[name][leader] = sizes.get(leader, 1)
+    for key, booked in bookings.items():
+        if (leader := leaders.get(key, key)) in series:
+            by_series[series[leader]][leader] += booked // _BOOKINGS_PER_RESOURCE
     return by_series.values()
 
 

@@ -131,6 +131,17 @@ def booking_ids_on(connection: Connection, resource_ids: Sequence[str]) -> set[s
     return found
 
 
+def entry_counts(connection: Connection, resource_ids: Sequence[str]) -> dict[str, int]:
+    """Return how many entries are about each of these resources that has any, even before it existed."""
+    counts: dict[str, int] = {}
+    for column in (t.events.c.resource, t.event_legs.c.resource):
+        for chunk in bulk.chunks(resource_ids):
+            counted = select(column, func.count()).where(column.in_(chunk)).group_by(column)
+            for key, count in connection.execute(counted).all():
+                counts[key] = counts.get(key, 0) + count
+    return counts
+
+
 def ever_removed(connection: Connection, resource_ids: Collection[str]) -> set[str]:
     """Return those of the ids whose resource was removed at some time. It may have been loaded again since."""
     column, found = t.events.c, set[str]()

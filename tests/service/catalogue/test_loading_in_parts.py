@@ -15,7 +15,7 @@ from controller import BookctlError, Controller, InvalidInput, Unavailable
 from controller.service.catalogue import load_parts, loading
 from controller.store import spill
 from controller.store.part_writing import PartWriter
-from tests.inn import day, nights, rooms
+from tests.inn import day, nights, report_sale, rooms
 from tests.service.catalogue import estate
 from tests.support import (
     BOOKCTL,
@@ -75,7 +75,9 @@ def test_parts_leave_what_one_whole_load_leaves(database_url, tmp_path, monkeypa
     assert cut == outcome(f"sqlite:///{tmp_path / 'whole.db'}")
 
 
-def test_a_series_is_cut_only_if_it_is_too_large_and_a_network_never(ctl, monkeypatch):
+@pytest.fixture
+def parts(monkeypatch):
+    """The resources of each part that is written, with room for 3 in one."""
     monkeypatch.setattr(load_parts, "PART_SIZE", 3)
     original, parts = PartWriter.write, []
 
@@ -85,6 +87,18 @@ def test_a_series_is_cut_only_if_it_is_too_large_and_a_network_never(ctl, monkey
         return answers, ledger
 
     monkeypatch.setattr(PartWriter, "write", write)
+    return parts
+
+
+def test_bookings_that_await_new_nights_fill_a_part_too(stored, parts):
+    for number in range(4):
+        report_sale(stored, f"b{number}", nights("a", 10), 100)
+    stored.load(rooms("a", [10, 11, 12]), in_parts=True)
+    assert parts == [nights("a", 10), nights("a", 11, 2)]
+    assert stored.show(nights("a", 10)[0])["sold"] == 4
+
+
+def test_a_series_is_cut_only_if_it_is_too_large_and_a_network_never(ctl, parts):
     series = rooms("a", [10, 11]) + rooms("b", [10, 11]) + rooms("c", range(10, 14))
     trips = [{"product": legs, "resources": legs, "fare": 90} for legs in ("W+X", "Y+Z", "X+Y")]
     ctl.load(series + flights("WXYZ"), products=trips, in_parts=True)
