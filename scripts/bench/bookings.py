@@ -50,9 +50,11 @@ COMMIT;
 """
 
 
-def wrk(address: str, kind: str, flights: int, connections: int = 64, token: str = "") -> tuple[int, float]:
+def wrk(
+    address: str, kind: str, flights: int, connections: int = 64, token: str = "", seconds: int = SECONDS
+) -> tuple[int, float]:
     """The requests answered, and their rate."""
-    options = ["-t1", f"-c{connections}", f"-d{SECONDS}s", "--timeout=10s", f"-s{_HERE / 'requests.lua'}"]
+    options = ["-t1", f"-c{connections}", f"-d{seconds}s", "--timeout=10s", f"-s{_HERE / 'requests.lua'}"]
     options += [f"-HAuthorization: Bearer {token}"] if token else []
     command = ["wrk", *options, address, "--", kind, str(flights), str(next(_seeds))]
     answered, microseconds, errors = map(int, subprocess.check_output(command).splitlines()[-1].split())

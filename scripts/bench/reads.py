@@ -86,6 +86,11 @@ def _rate(url: str, address: str, token: str, kind: str) -> float:
     return rate
 
 
+def _empty_rate(address: str) -> float:
+    """It has no jobs or caches to even out, so a shorter run does."""
+    return wrk(address, "empty", FLIGHTS, seconds=2)[1]
+
+
 def _check_answers(url: str, client: httpx.Client) -> None:
     """The daemon must answer as a process that shares no snapshot does, just before or just after it."""
     chance = random.Random(1)
@@ -119,10 +124,10 @@ def reads(rig: Rig) -> Iterator[Figure]:
                 ("stay", "priced stays", 0.3),
                 ("shop", "20 quotes a booking", 0.4),
             ):
-                rates = paired(rig.pairs, partial(ours, kind), lambda: wrk(empty, "empty", FLIGHTS)[1])
+                rates = paired(rig.pairs, partial(ours, kind), partial(_empty_rate, empty))
                 yield Figure(f"{name} / empty endpoint, {engine}", rates, "a second", "at least", target)
             if engine == "SQLite":
-                rates = paired(rig.pairs, partial(ours, "new-quote"), lambda: wrk(empty, "empty", FLIGHTS)[1])
+                rates = paired(rig.pairs, partial(ours, "new-quote"), partial(_empty_rate, empty))
                 yield Figure(f"quotes never asked before / the same, {engine}", rates, "a second")
             _check_answers(url, client)
 

@@ -80,9 +80,9 @@ class Reading(NamedTuple):
         if self.is_quote:
             return (document["price"], available) == quoted(legs, now)
         counts = document["status"], document["sold"], document["held"], document["classes"][1]["fare"]
-        return (*counts, available) == legs[0].shown(now) and seconds(document["optimized_at"]) >= legs[
-            0
-        ].optimized
+        (flight,) = legs
+        is_reoptimized = seconds(document["optimized_at"]) >= flight.optimized
+        return is_reoptimized and (*counts, available) == flight.shown(now)
 
     def is_fresh(self, changes):
         last_answered = max(n for n, change in enumerate(changes) if change.answered <= self.sent)
@@ -200,7 +200,7 @@ def stale_readings(url, start_daemon, seed):
         readings.extend(read(each.http, (name,), is_quote) for each in daemons for is_quote in (False, True))
 
     with Controller(url) as controller, ThreadPoolExecutor(4) as pool:
-        daemons = [start_daemon(url), start_daemon(url)]
+        daemons = list(pool.map(start_daemon, [url, url]))
         airline = Airline(url, controller, daemons, chance)
         at_once = [
             airline.book,
