@@ -43,17 +43,17 @@ def _database_away() -> Response:
 class _Watch:
     """Answers a request with 503 if the database goes silent, since the thread that waits for it cannot be stopped."""
 
-    def __init__(self, access: Access, scope: Scope, receive: Receive, send: Send) -> None:
-        self._access, self._scope, self._receive, self._send = access, scope, receive, send
+    def __init__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        self._scope, self._receive, self._send = scope, receive, send
+        self._started = time.monotonic()
         self._is_answering = False
         self._refusal: asyncio.Task[None] | None = None
-        self._timer = asyncio.get_running_loop().call_later(_WATCH_SECONDS, self._check)
 
-    def _check(self) -> None:
-        if self._access.database_is_away and not self._is_answering:
+    def refuse_if_stuck(self) -> None:
+        """A request that needs no database, such as one for the metrics, is given time to be answered."""
+        is_stuck = not self._is_answering and time.monotonic() - self._started >= _WATCH_SECONDS
+        if is_stuck and self._refusal is None:
             self._refusal = asyncio.ensure_future(_database_away()(self._scope, self._receive, self._send))
-        else:
-            self._timer = asyncio.get_running_loop().call_later(_WATCH_SECONDS, self._check)
 
     async def send(self, message: Message) -> None:
         """Pass on the application's answer, unless the 503 has gone in its place."""
@@ -62,7 +62,6 @@ class _Watch:
             await self._send(message)
 
     async def end(self) -> None:
-        self._timer.cancel()
         if self._refusal is not None:
             await self._refusal
 
@@ -71,7 +70,9 @@ class Guard:
     def __init__(self, app: ASGIApp, settings: ServerSettings, access: Access, metrics: Metrics) -> None:
         self._app, self._access, self._metrics = app, access, metrics
         self._allowed_hosts = {host.lower() for host in settings.allowed_hosts}
-        self._others = 0
+        self._watches: set[_Watch] = set()
+        """One for each request in progress, apart from bookings."""
+        self._timer: asyncio.TimerHandle | None = None
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         scope = with_slashes_kept(scope)
@@ -107,13 +108,25 @@ class Guard:
         return await self._watched(scope, receive_again, send_timed)
 
     async def _watched(self, scope: Scope, receive: Receive, send: Send) -> None:
-        watch = _Watch(self._access, scope, receive, send)
-        self._others += 1
+        self._watches.add(watch := _Watch(scope, receive, send))
+        if self._timer is None:
+            self._check_watches_later()
         try:
             await self._app(scope, receive, watch.send)
         finally:
-            self._others -= 1
+            self._watches.remove(watch)
             await watch.end()
+
+    def _check_watches_later(self) -> None:
+        """One timer serves all the watches, and runs only while there are some."""
+        loop = asyncio.get_running_loop()
+        self._timer = loop.call_later(_WATCH_SECONDS, self._check_watches) if self._watches else None
+
+    def _check_watches(self) -> None:
+        if self._access.database_is_away:
+            for watch in self._watches:
+                watch.refuse_if_stuck()
+        self._check_watches_later()
 
     def _check_origin(self, headers: dict[bytes, bytes]) -> Response | None:
         """Stop a web page in a browser on this machine from calling an API that asks for no token."""
@@ -152,6 +165,6 @@ class Guard:
         if scope["path"] not in _WITHOUT_DATABASE:
             if self._access.database_is_away:
                 return _database_away()
-            if needed != "book" and self._others >= MAX_OTHERS_AT_ONCE:
+            if needed != "book" and len(self._watches) >= MAX_OTHERS_AT_ONCE:
                 return unavailable("overloaded", f"{MAX_OTHERS_AT_ONCE} requests are already being answered")
         return None

@@ -123,7 +123,8 @@ def _needs_of(commands: Sequence[c.Command]) -> _Needs:
         if isinstance(command, (Book, c.RecordFact)):
             if isinstance(command, Book):
                 request = command
-                needs.new_bookings.add(request.id)
+                if request.id:  # A quote has none.
+                    needs.new_bookings.add(request.id)
             else:
                 # A sale that the reservation system reports may replace a booking on other resources.
                 request = command.request

@@ -90,10 +90,13 @@ def test_the_fast_path_of_shared_reads_answers_as_each_read_does_alone(ctl, read
         clock.advance(hours=12)
         reads = [any_read() for _ in range(30)]
         assert ask_together(reader, reads) == [alone(reader, read) for read in reads]
-        together = shared_reads.answer_together(
-            reader, list(filter(shared_reads.can_share, reads)), AnswerCache()
-        )
-        shared += sum(answer is not None for answer in together)
+        reads = list(filter(shared_reads.can_share, reads))
+        for read, answer in zip(
+            reads, shared_reads.answer_together(reader, reads, AnswerCache()), strict=True
+        ):
+            if answer is not None:
+                assert answer == shared_reads.answer_alone(reader, read)  # The very bytes are the same.
+                shared += 1
     assert shared > 120
 
 
@@ -143,6 +146,7 @@ def test_an_answer_is_worked_out_once_while_nothing_changes(ctl, reader, clock, 
     queue, reads = ReadQueue(reader), ["R", Book("", ("R",), quantity=2)]
     first = ask_together(reader, reads, queue)
     monkeypatch.setattr(shared_reads, "_encoded", None)
+    monkeypatch.setattr(quotes, "quote_from", None)
     clock.advance(hours=1)
     assert ask_together(reader, reads, queue) == first
 

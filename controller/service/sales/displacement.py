@@ -21,7 +21,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 from sqlalchemy import Connection
 
-from controller.inventory.controls import availability, virtual_nesting
+from controller.inventory.controls import virtual_nesting
 from controller.inventory.controls.availability import Stock
 from controller.inventory.ledger import Ledger
 from controller.inventory.model.resource import Resource
@@ -74,7 +74,7 @@ def displacement(ledger: Ledger, party: Sequence[LegTaken], now: Instant) -> flo
         if stock.worth:
             displaced += stock.worth(stock.left) - stock.worth(stock.left - units)
         elif resource.solution is not None and not _has_only_a_dual(resource):
-            displaced += _under_limits(resource, resource.solution, units, now)
+            displaced += _under_limits(stock, resource.solution, units)
     return max(0.0, displaced)
 
 
@@ -94,8 +94,9 @@ def _has_only_a_dual(leg: Resource) -> bool:
     return leg.limits.dual is not None and leg.table is None and not has_buckets
 
 
-def _under_limits(leg: Resource, solution: Solution, quantity: int, now: Instant) -> float:
-    rooms = virtual_nesting.bucket_rooms(leg, now) if leg.limits.floors else availability.available(leg, now)
+def _under_limits(stock: Stock, solution: Solution, quantity: int) -> float:
+    leg = stock.resource
+    rooms = virtual_nesting.bucket_rooms(leg, stock.now) if leg.limits.floors else stock.available()
     if leg.definition.nesting == "partitioned":
         # The blocks are valued as the nested limits that they add up to.
         rooms = list(accumulate(rooms[::-1]))[::-1]

@@ -8,7 +8,6 @@ from msgspec.structs import replace
 
 from controller.errors import InvalidInput
 from controller.inventory.controls.bid_price import bid_price_of
-from controller.inventory.controls.offers import TripOffer
 from controller.inventory.controls.trip_terms import Terms, Trip, common_classes
 from controller.inventory.ledger import Ledger
 from controller.inventory.model.booking import Book, nights_in
@@ -85,10 +84,10 @@ def quote_from(ledger: Ledger, request: Book, now: Instant, units: dict[str, int
     cheapest_first = sorted(options, key=attrgetter("price"), reverse=True)[::-1]
     best = next((terms for terms in cheapest_first if not objection_to(request, terms, now)), None)
     prices = [bid_price_of(stock, quantity) for stock in trip.stocks]
-    offers = {terms.fare_class: terms.offer for terms in by_class}
+    to_try = {terms.fare_class: terms for terms in by_class}
     if at_any_price and (request.fare_class or not names):
-        offers = {request.fare_class: at_any_price.offer}
-    floor, floor_class = _floor_price(trip, offers)
+        to_try = {request.fare_class: at_any_price}
+    floor, floor_class = _floor_price(trip, to_try)
     shown = best or _when_refused(trip, options, floor)
     refusal = None if best or (floor is not None and not options) else objection_to(request, shown, now)
     trip_bid_price = None if None in prices else sum(filter(None, prices))
@@ -183,11 +182,11 @@ def _legs(terms: Terms, prices: list[Money | None]) -> list[QuotedLeg]:
     ]
 
 
-def _floor_price(trip: Trip, offers: dict[str | None, TripOffer | None]) -> tuple[Money | None, str | None]:
+def _floor_price(trip: Trip, to_try: dict[str | None, Terms]) -> tuple[Money | None, str | None]:
     """Return the lowest price that would be accepted from a request that names its own, and the class.
 
-    `offers` has each class to try, with its offer. The result is (None, None) if no leg is controlled by price, or if
-    no price would be accepted.
+    `to_try` has each class, with its terms at some price. The result is (None, None) if no leg is controlled by price,
+    or if no price would be accepted.
     """
     if not trip.sets_prices and all(
         leg.limits.table is None and leg.limits.dual is None for leg in trip.resources
@@ -195,26 +194,29 @@ def _floor_price(trip: Trip, offers: dict[str | None, TripOffer | None]) -> tupl
         return None, None
     floors = [
         (steps * _PRICE_STEP, name)
-        for name, offer in offers.items()
-        if (steps := _floor_in(trip, name, offer)) is not None
+        for name, known in to_try.items()
+        if (steps := _floor_in(trip, name, known)) is not None
     ]
     return min(reversed(floors), key=itemgetter(0)) if floors else (None, None)
 
 
-def _floor_in(trip: Trip, name: str | None, offer: TripOffer | None) -> int | None:
+def _floor_in(trip: Trip, name: str | None, known: Terms) -> int | None:
     """The floor of one class, in price steps. Only the real booking rules say whether a price is accepted.
 
     The floor is usually the offer, or else what just covers the bid prices, so those are tried first. Otherwise it is
     found by bisection, since acceptance only grows with the price.
     """
-    request = trip.request
+    request, offer = trip.request, known.offer
+
+    def terms_at(price: Money) -> Terms:
+        return known if price == known.price else trip.terms(name, price)
 
     def accepted(steps: int) -> bool:
-        return objection_to(request, trip.terms(name, steps * _PRICE_STEP), trip.now) is None
+        return objection_to(request, terms_at(steps * _PRICE_STEP), trip.now) is None
 
     if offer and not request.day_use and accepted(least := -(-offer.least // _PRICE_STEP)):
         return least
-    terms = trip.terms(name, ANY_PRICE)
+    terms = terms_at(ANY_PRICE)
     if objection_to(request, terms, trip.now):
         return None
     # If the price chooses the class or a bucket, an override can close one that lies between two open ones.

@@ -1,9 +1,10 @@
 """Answering many quotes and looks at resources, as JSON, from one snapshot of the database."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache, partial
 from typing import Any, TypeAlias
 
+from msgspec import json
 from pydantic import TypeAdapter
 
 from controller.errors import Unavailable
@@ -59,11 +60,9 @@ def _answer(ledger: Ledger, read: Read, now: Instant, kept: AnswerCache) -> byte
     try:
         if isinstance(read, str):
             resource = ledger.resources[read]
-            return (
-                None
-                if _lacks_a_base(resource)
-                else kept.answer(read, [resource], now, partial(_shown, resource))
-            )
+            if _lacks_a_base(resource):
+                return None
+            return kept.answer(read, [resource], now, partial(_shown, resource))
         product = None if read.product is None else ledger.products[read.product]
         legs = [ledger.resources[key] for key in (product or read).resources]
         if len(legs) > _MOST_LEGS or needs_network(legs, read.quantity) or any(map(_lacks_a_base, legs)):
@@ -82,7 +81,9 @@ def _quoted(request: Book, product: Product | None, legs: list[Resource], now: I
     ledger = Ledger(
         resources={leg.id: leg for leg in legs}, products={product.id: product} if product else {}
     )
-    return _encoded(Quote, quotes.quote_from(ledger, request, now))
+    quote: Mapping[str, object] = quotes.quote_from(ledger, request, now)
+    # These are the bytes that `_encoded` would give, in a fraction of the time.
+    return json.encode({name: quote[name] for name in Quote.__annotations__})
 
 
 @cache
