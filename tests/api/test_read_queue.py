@@ -21,7 +21,7 @@ from controller.service.sales.answer_cache import AnswerCache
 from controller.settings import Settings
 from tests.planning.network.support import CLASSED, line, products
 from tests.pricing import BY, night, nights
-from tests.support import certain, fixed, sql
+from tests.support import certain, fixed, inventory, sql
 
 
 @pytest.fixture
@@ -137,6 +137,27 @@ def test_the_fast_path_of_kept_answers_follows_every_change_and_the_clock(ctl, r
         for microseconds in (-1, 0, 1, -1, 2):
             clock.now = tomorrow + timedelta(microseconds=microseconds)
             compare()
+
+
+def test_a_kept_answer_does_not_outlive_its_resource(ctl, reader):
+    """The new resource has the old one's id, revision and times."""
+    queue, prices = ReadQueue(reader), []
+    for fare in (100, 101):
+        ctl.load(inventory(5, [fare], method="fcfs"))
+        quoted, shown = ask_together(reader, [Book("", ("R",)), "R"], queue)
+        prices += [quoted["price"], shown["classes"][0]["fare"]]
+        ctl.remove("R")
+    assert prices == [100, 100, 101, 101]
+    assert ask_together(reader, ["R"], queue) == [repr(NotFound("there is no resource 'R'"))]
+
+
+def test_a_kept_answer_follows_a_clock_that_was_wrongly_far_ahead(ctl, reader, clock):
+    ctl.load(certain(departs_at=clock() + timedelta(days=5), advance_days=[0, 2]))
+    queue, prices = ReadQueue(reader), []
+    for days in (0, 365, -361, -4):
+        clock.advance(days=days)
+        prices.append(ask_together(reader, [Book("", ("R",))], queue)[0]["price"])
+    assert prices == [100, None, 200, 100]
 
 
 def test_an_answer_is_worked_out_once_while_nothing_changes(ctl, reader, clock, monkeypatch):

@@ -58,7 +58,7 @@ class AnswerCache:
         try:
             answer = work_out(cast(Instant, WatchedTime(horizon)))
         except TypeError:
-            return work_out(now)
+            return work_out(now)  # A rule does more with the time than compare it, so nothing is kept.
         self._keep(question, _Kept(versions, now, horizon.until, answer))
         return answer
 

@@ -2,7 +2,8 @@
 
 The rules never read a clock, but are given the time. If all that they do with it is to compare it with other times,
 they must give the same answer until one of those comparisons would come out differently. Any other use, such as
-interpolating a price, raises TypeError. So a new rule that depends on the time needs no entry here.
+interpolating a price, raises TypeError. So a new rule that depends on the time needs no entry here. It
+must only not catch that error, or ask for the time's type.
 """
 
 from math import inf
