@@ -21,6 +21,8 @@ def read_curves(source: Source | None, reading: Reading) -> tuple[dict[str, Curv
     for row, cells in table:
         name = table.checked(row, "curve", values.name, cells["curve"])
         points[name][row] = table.validated(row, CurvePoint, cells, _POINT)
+        if len(points[name]) > values.MAX_POINTS:
+            raise table.error(row, "days_before", f"a curve has at most {values.MAX_POINTS:,} points")
     if not points:
         raise InvalidInput(f"{table.name}: has no curves")
     try:

@@ -154,6 +154,7 @@ def test_bad_inventory_is_refused_by_row_and_column(ctl, rows, message):
         ([(10, 0.5), (5, 0.7)], "row 2, share_to_come: rises towards departure"),
         ([(10, 1), (10, 0.7)], "row 2, days_before: 10 is given twice"),
         ([(10, 70)], "row 1, share_to_come: must be at most 1"),
+        ([(day, 1) for day in range(1002)], "row 1001, days_before: a curve has at most 1,000 points"),
     ],
 )
 def test_bad_curves_are_refused(ctl, points, message):
