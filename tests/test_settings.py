@@ -30,6 +30,8 @@ def test_flags_beat_variables_which_beat_the_file(tmp_path, monkeypatch):
         ('timezone = "Mars/Olympus"', "not an IANA time zone"),
         ("timezone = ", "s.toml: not valid TOML"),
         ("server = 5", "server: must be"),
+        (f"[pretix]\nevents = {['e'] * 201}", "pretix.events: must have at most 200 items, not 201$"),
+        ('[alerts]\nhouse = ""', "alerts.house: must have at least 1 character$"),
     ],
 )
 def test_a_bad_file_is_refused(tmp_path, content, message):

@@ -126,6 +126,8 @@ def problem_of(fault: Mapping[str, Any]) -> str:
     """Reword one of pydantic's errors to match our own messages."""
     wording = {"missing": "is required", "extra_forbidden": "is not a known field"}
     message: str = wording.get(fault["type"], fault["msg"])
+    if fault["type"] in ("too_long", "too_short", "string_too_long", "string_too_short"):
+        return "must" + message.partition(" should")[2].replace(" after validation", "")
     return message.removeprefix("Value error, ").replace("Input should", "must")
 
 
