@@ -13,6 +13,7 @@ from controller.inventory.commands import (
     CatalogueCommand,
     Define,
     LiftOverride,
+    SchedulerCommand,
     SetCurve,
     SetOverride,
     SetProducts,
@@ -41,8 +42,10 @@ from controller.service.core import Service
 from controller.service.forecasts import on_the_books
 from controller.service.operations import reoptimization
 from controller.store.ledger_loading import load_ledger
+from controller.store.part_writing import PartWriter
 from controller.store.queries import networks
 from controller.store.queries import series as stored_series
+from controller.store.write_path import unstorable_commands
 
 log = logging.getLogger(__name__)
 
@@ -59,21 +62,27 @@ class _ChangeResult:
 
 
 def change(
-    service: Service, commands: Sequence[CatalogueCommand | on_the_books.Fact], *, dry_run: bool = False
+    service: Service,
+    commands: Sequence[CatalogueCommand],
+    *,
+    imported: on_the_books.ImportedBookings | None = None,
+    dry_run: bool = False,
 ) -> _ChangeResult:
     """Apply the commands and publish the limits that follow from them, all or nothing.
 
     The commands are first previewed and solved on a snapshot, so that no lock is held while solving. A dry
-    run stops there. Otherwise the commands and their limits are committed in one transaction.
+    run stops there. Otherwise the commands and their limits are committed in one transaction, with any `imported`
+    bookings.
     """
-    ledger = read_ledger(service, commands)
+    changes: list[CatalogueCommand | on_the_books.Fact] = [*commands, *(imported.facts if imported else ())]
+    ledger = read_ledger(service, changes)
     now = service.clock()
-    overriding = isinstance(commands[0], SetOverride | LiftOverride)
+    overriding = isinstance(changes[0], SetOverride | LiftOverride)
     before = [replace(r, sales=r.sales.copy()) for r in ledger.resources.values()] if overriding else []
     names = {key: resource.definition.names for key, resource in ledger.resources.items()}
     valued = dry_run and len(before) <= MOST_VALUED
     comparison = RevenueComparison(ledger, before, now) if valued else None
-    answers, planned = preview(ledger, commands, now)
+    answers, planned = preview(ledger, changes, now)
     pairs = [(old, ledger.resources[old.id]) for old in before]
     effects = [
         views.effect_document(old, new, now)
@@ -84,13 +93,34 @@ def change(
         revenues = comparison.revenues() if comparison else None
         return _ChangeResult(answers, ledger.resources, effects, names, now, revenues)
 
+    reached = list(ledger.resources)
     del ledger  # The write reads its own copy, and a large change should not hold both in memory.
-    written = service.write([*commands, *planned], all_or_nothing=True)
-    if any_stale(written.answers[len(commands) :]):
-        reoptimization.reoptimize(service, due_in(written.ledger, written.now))
-    return _ChangeResult(
-        written.answers[: len(commands)], written.ledger.resources, effects, names, written.now
-    )
+    if imported and imported.facts:
+        answers, ledger, now = _write_with_imports(service, reached, commands, imported, planned)
+    else:
+        written = service.write([*commands, *planned], all_or_nothing=True)
+        answers, ledger, now = written.answers, written.ledger, written.now
+    if any_stale(answers[len(commands) :]):
+        reoptimization.reoptimize(service, due_in(ledger, now))
+    return _ChangeResult(answers[: len(commands)], ledger.resources, effects, names, now)
+
+
+def _write_with_imports(
+    service: Service,
+    reached: Sequence[str],
+    commands: Sequence[CatalogueCommand],
+    imported: on_the_books.ImportedBookings,
+    planned: Sequence[SchedulerCommand],
+) -> tuple[list[Any], Ledger, Instant]:
+    """Work the imported bookings out again under the locks, since one may have changed during the solve."""
+
+    def write(writer: PartWriter) -> tuple[list[Any], Ledger, Instant]:
+        facts = imported.up_to_date(writer.connection, imported.facts)
+        return *writer.write([*commands, *facts, *planned]), writer.now
+
+    for fault in unstorable_commands(commands, service.database.encoding).values():
+        raise fault
+    return service.write_parts(reached, write)
 
 
 def read_ledger(service: Service, commands: Sequence[CatalogueCommand | on_the_books.Fact]) -> Ledger:
@@ -137,7 +167,9 @@ def warnings_after(resource: Resource, classes_before: Sequence[str], now: Insta
 def define(service: Service, revision: ResourceChange) -> tuple[ResourceDocument, bool]:
     """Create or update one resource. Return its document, and whether it was created."""
     commands = [Define(revision, service.clock())]
-    changed = change(service, [*commands, *on_the_books.ImportedBookings(service, commands).facts])
+    changed = change(
+        service, commands, imported=on_the_books.ImportedBookings.of_resources(service, commands)
+    )
     if changed.resources[revision.id].definition.priced_from:
         # The date that it is now priced from was not read with it.
         changed.resources[revision.id] = lookups.find_resource(service, revision.id)

@@ -149,7 +149,7 @@ class _Load:
         outlines = (
             Define(ResourceChange(*each), self._given_at) for each in self._inventory.settings.items()
         )
-        return ImportedBookings(self._service, outlines)
+        return ImportedBookings.of_resources(self._service, outlines)
 
     def prepare(self) -> None:
         """Check and solve every part against what is stored. Nothing is changed."""
@@ -273,8 +273,8 @@ class _Load:
 
     def place_late_imports(self) -> None:
         """Put on the books what was imported during the load, and found no resource to go on."""
-        if facts := self._imported_bookings().facts:
-            inventory_changes.change(self._service, facts)
+        if (imported := self._imported_bookings()).facts:
+            inventory_changes.change(self._service, [], imported=imported)
 
     def result(self) -> LoadResult:
         inventory, done = self._inventory, self._committed

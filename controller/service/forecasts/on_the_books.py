@@ -7,9 +7,10 @@ limit. A fact waits for any night that does not exist yet. This module adds the 
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, tzinfo
+from typing import Self
 
 from msgspec.structs import replace
 from sqlalchemy import Connection
@@ -167,24 +168,6 @@ def as_fact(key: str, row: Reservation, legs: Sequence[str]) -> Fact:
     return RecordFact(request, is_current=True, may_wait=True)
 
 
-def place_imported_bookings(
-    service: Service,
-    series: str,
-    opening: Iterable[Define],
-    now: Instant,
-    latest_import: LatestImport | None = None,
-) -> Placement:
-    """The facts for the series' imported reservations that are not on the books, or not on all of their nights.
-
-    This runs at each import, at each refresh, and whenever a resource is created, so it never undoes a change.
-    `opening` has the definitions that are about to be committed. The caller must commit the facts with them, so
-    that no resource goes on sale without the bookings that it already has.
-    """
-    with service.database.snapshot() as connection:
-        stored = history.starting_from(connection, series, now - LONGEST_STAY)
-        return _place(connection, stored, opening, service.zone, now, latest_import)
-
-
 def _place(
     connection: Connection,
     stored: Iterable[Reservation],
@@ -245,22 +228,40 @@ def _disagrees(books: SeriesBooks, known: Booking, row: Reservation) -> bool:
 
 
 class ImportedBookings:
-    """The imported bookings that belong on the resources that a user's commands define, to commit with them."""
+    """The facts for some series' imported reservations that are not on the books, or not on all of their nights.
 
-    def __init__(self, service: Service, commands: Iterable[Define]) -> None:
+    They are worked out at each import, at each refresh, and whenever a resource is created. `opening` has, for each
+    series, the definitions that are about to be committed. The caller must commit the facts with them, so that no
+    resource goes on sale without the bookings that it already has.
+    """
+
+    def __init__(
+        self,
+        service: Service,
+        opening: Mapping[str, Sequence[Define]],
+        now: Instant,
+        latest_import: LatestImport | None = None,
+    ) -> None:
+        self._opening, self._zone, self._now = opening, service.zone, now
+        self._placements: dict[str, Placement] = {}
+        for series, own in opening.items():
+            with service.database.snapshot() as connection:
+                stored = history.starting_from(connection, series, now - LONGEST_STAY)
+                self._placements[series] = _place(connection, stored, own, self._zone, now, latest_import)
+        self.facts = [fact for placement in self._placements.values() for fact in placement.facts]
+        self.notes = [note for placement in self._placements.values() for note in placement.notes]
+
+    @classmethod
+    def of_resources(cls, service: Service, commands: Iterable[Define]) -> Self:
+        """Those of every series in which a user's commands define a resource."""
         with service.database.snapshot() as connection:
             imported = history.series_imported(connection)
-        self._zone, self._now = service.zone, service.clock()
-        self._opening = defaultdict[str, list[Define]](list)
+        opening = defaultdict[str, list[Define]](list)
         for each in commands:
             series = each.change.settings.get("series") or series_of(each.change.id)
             if series and series in imported:
-                self._opening[series].append(each)
-        self._placements = {
-            series: place_imported_bookings(service, series, own, self._now)
-            for series, own in self._opening.items()
-        }
-        self.facts = [fact for placement in self._placements.values() for fact in placement.facts]
+                opening[series].append(each)
+        return cls(service, opening, service.clock())
 
     def up_to_date(self, connection: Connection, facts: Iterable[Fact]) -> list[Fact]:
         """Work out some of `facts` again, so that they undo no change to their bookings or rows since."""

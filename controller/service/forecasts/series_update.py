@@ -31,7 +31,7 @@ from controller.schemas import values
 from controller.service.catalogue import inventory_changes
 from controller.service.core import Service
 from controller.service.forecasts.history_loading import load_history
-from controller.service.forecasts.on_the_books import LatestImport, place_imported_bookings
+from controller.service.forecasts.on_the_books import ImportedBookings, LatestImport
 from controller.store.ledger_loading import load_ledger
 from controller.store.queries import inventory
 from controller.store.queries import series as stored_series
@@ -132,20 +132,20 @@ class _Update:
 
         defines, stranded = self._with_awaited(defines, plan)
         removals = [RemoveResource(key, by_series=True) for key in updated.removed]
-        placement = place_imported_bookings(service, self._name, defines, now, latest_import)
-        if is_changed or defines or placement.facts:
+        imported = ImportedBookings(service, {self._name: defines}, now, latest_import)
+        if is_changed or defines or imported.facts:
             # An unchanged definition is sent too, so that the commit fails if it is no longer the stored one.
             definition = [SetSeries(plan.series, self._stored)] if plan.series.is_defined else []
             after = inventory_changes.change(
-                self._signed(plan), [*definition, *removals, *defines, *placement.facts]
+                self._signed(plan), [*definition, *removals, *defines], imported=imported
             ).resources
             before = {key: resource.definition for key, resource in self._current.items()}
             updated.dates = [(before.get(d.change.id), after[d.change.id]) for d in defines]
             updated.retimed = [new.id for old, new in updated.dates if _is_retimed(plan.series, old, new)]
         forecast_notes = {note: None for each in defines for note in each.change.settings["learned"].notes}
-        updated.carried = len(placement.facts)
+        updated.carried = len(imported.facts)
         unlinked = self._upgrades_to_nothing([each for _, each in updated.dates])
-        updated.notes = [*stranded, *placement.notes, *unlinked, *forecast_notes]
+        updated.notes = [*stranded, *imported.notes, *unlinked, *forecast_notes]
         return updated
 
     def _upgrades_to_nothing(self, dates: list[Resource]) -> list[str]:
@@ -228,7 +228,7 @@ class _Update:
 
     def _removable(self, ids: list[str]) -> list[str]:
         """Those that the rule would let go, and that no imported booking is about to be put on."""
-        facts = place_imported_bookings(self._service, self._name, [], self._now).facts
+        facts = ImportedBookings(self._service, {self._name: []}, self._now).facts
         removals, removable = [RemoveResource(key, by_series=True) for key in ids], []
         with self._service.database.snapshot() as connection:
             ledger = load_ledger(connection, removals, self._now, lock=False)

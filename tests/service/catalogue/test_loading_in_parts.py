@@ -12,7 +12,7 @@ from contextlib import suppress
 import pytest
 
 from controller import BookctlError, Controller, InvalidInput, Unavailable
-from controller.service.catalogue import load_parts, loading
+from controller.service.catalogue import inventory_changes, load_parts, loading
 from controller.store import spill
 from controller.store.part_writing import PartWriter
 from tests.inn import day, nights, report_sale, rooms
@@ -217,6 +217,26 @@ def test_an_imported_booking_that_is_cancelled_during_the_load_stays_so(ctl, mon
 )
 def test_an_export_imported_during_the_load_is_followed(ctl, monkeypatch, in_parts, row, sold):
     assert load_a_sailing_during(ctl, monkeypatch, in_parts, lambda: ctl.import_history([row])) == sold
+
+
+@pytest.mark.parametrize("door", ["update", "series"])
+def test_an_imported_booking_that_is_cancelled_during_another_change_stays_so(stored, monkeypatch, door):
+    ctl, classes = stored, [{"class": "1", "fare": 90}, {"class": "2", "fare": 50}]
+
+    def cancel_two():
+        ctl.load(flights([SAILING], series="ferry", departs_at=f"{day(10)}T09:00"))
+        ctl.cancel("party", quantity=2, id="c")
+
+    ctl.import_history([imported("party")])
+    during_the_solve(monkeypatch, inventory_changes, "preview", cancel_two)
+    if door == "update":
+        ctl.update(
+            SAILING, capacity=9, series="ferry", departs_at=f"{day(10)}T09:00", classes=classes, method="fcfs"
+        )
+    else:
+        ctl.set_series("ferry", capacity=9, times=["09:00", "15:00"], horizon_days=12, classes=classes)
+    assert ctl.show(SAILING)["sold"] == 1
+    assert ctl.verify()["ok"]
 
 
 def test_only_a_date_with_no_base_is_said_to_lack_one(ctl):

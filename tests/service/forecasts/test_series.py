@@ -187,7 +187,7 @@ class TestOwnFields:
         during_the_solve(
             monkeypatch,
             series_update,
-            "place_imported_bookings",
+            "ImportedBookings",
             lambda: ferry.update("F:2030-06-02", capacity=30),
         )
         ferry.set_series("F", capacity=60)
@@ -195,7 +195,7 @@ class TestOwnFields:
 
     def test_a_refresh_does_not_undo_a_change_made_while_it_is_solved(self, ferry, monkeypatch):
         during_the_solve(
-            monkeypatch, series_update, "place_imported_bookings", lambda: ferry.set_series("F", capacity=30)
+            monkeypatch, series_update, "ImportedBookings", lambda: ferry.set_series("F", capacity=30)
         )
         ferry.learn()
         assert {each["capacity"] for each in ferry.resources()} == {30}
