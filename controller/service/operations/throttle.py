@@ -16,13 +16,15 @@ CHUNK = 200
 _QUICK_SECONDS = 1
 _BUSY_SECONDS = 2
 _LONGEST_PAUSE = 0.05
+_USUAL_REST = 1.5
+_BEHIND_SECONDS = 10
 
 
 class Throttle:
     """Cuts work into slices: large while nobody else writes, and otherwise small with pauses between."""
 
-    def __init__(self, rest: float = 1.5) -> None:
-        """A pause is `rest` times as long as the slice before it."""
+    def __init__(self, rest: float = _USUAL_REST) -> None:
+        """A pause is `rest` times as long as the slice before it, until a list has taken `_BEHIND_SECONDS`."""
         self._rest = rest
         self._length: int | None = None
         self._entries_by_others, self._size = 0, SLICE
@@ -45,6 +47,7 @@ class Throttle:
         """Yield all the items in slices of at most `largest`, pausing between them while others write."""
         # Bookings may have begun while this job was idle, so it then starts again with a small slice.
         done, self._size = 0, self._size if time.monotonic() - self._worked_at < _LONGEST_PAUSE else SLICE
+        behind_at = time.monotonic() + _BEHIND_SECONDS
         while done < len(items):
             started, size, self._entries_by_others = time.monotonic(), min(self._size, largest), 0
             yield items[done : done + size]
@@ -60,4 +63,6 @@ class Throttle:
                 fitting = int(size * _LONGEST_PAUSE / max(now - started, 1e-6))
                 self._size = max(SLICE, min(self._size, fitting))
                 if done < len(items):
-                    time.sleep(self._rest * min(now - started, _LONGEST_PAUSE))
+                    # With long rests, a job that follows sales would find each list longer than the last.
+                    rest = self._rest if now < behind_at else min(self._rest, _USUAL_REST)
+                    time.sleep(rest * min(now - started, _LONGEST_PAUSE))

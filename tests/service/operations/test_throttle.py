@@ -56,6 +56,21 @@ def test_slow_work_takes_short_slices_under_a_flood_of_bookings(timer):
     assert max(sizes(timer, 5000, lambda _: 500, seconds_each=0.001)[3:]) <= 50
 
 
+def test_a_job_with_long_rests_keeps_up_with_steady_sales(timer):
+    def spend(seconds):
+        timer.now += seconds
+
+    throttle.time.sleep = spend
+    job, changed, length = Throttle(rest=12), 200, 0
+    for _ in range(12):
+        began = timer.now
+        for items in job.slices(range(changed)):
+            spend(0.001 * len(items))
+            job.saw(length := length + 1)
+        changed = min(round(200 * (timer.now - began)), 100_000)
+    assert timer.now - began < 30
+
+
 def test_only_quick_work_takes_slices_of_many_chunks(timer):
     assert max(sizes(timer, 9000, lambda _: 0, seconds_each=0.0002, largest=2000)) == 2000
     assert max(sizes(timer, 9000, lambda _: 0, seconds_each=0.01, largest=2000)) == CHUNK
