@@ -17,7 +17,7 @@ url, names, attempts, mode = sys.argv[1:]
 if mode == "unlocked":
     read = inventory.resources
 
-    def read_without_the_lock(connection, ids, lock=False):
+    def read_without_the_lock(connection, ids, **_):
         found = read(connection, ids)
         time.sleep(0.02)
         return found
