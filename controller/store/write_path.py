@@ -59,7 +59,7 @@ def write(
     `earlier` holds resources that the caller has already read, whose unchanged documents need not be read
     again. `also` is called with the answers before the commit, to add its own writes to the transaction.
     """
-    refused = unstorable_commands(commands, database.encoding)
+    refused = _unstorable(commands, database.encoding)
     if refused and all_or_nothing:
         raise next(iter(refused.values()))
     storable = [each for n, each in enumerate(commands) if n not in refused] if refused else commands
@@ -124,7 +124,13 @@ def decide_and_save(
     return answers, entries if author is None else [e.signed(event, author) for event in entries]
 
 
-def unstorable_commands(commands: Sequence[Command], encoding: str) -> dict[int, InvalidInput]:
+def require_storable(commands: Sequence[Command], encoding: str) -> None:
+    """Raise the error of the first command whose text the server cannot hold."""
+    if faults := _unstorable(commands, encoding):
+        raise next(iter(faults.values()))
+
+
+def _unstorable(commands: Sequence[Command], encoding: str) -> dict[int, InvalidInput]:
     """Return, by position, the errors of commands whose text would fail the whole transaction on the server."""
     if encoding == "UTF8":
         return {}

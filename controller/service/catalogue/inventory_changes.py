@@ -45,7 +45,7 @@ from controller.store.ledger_loading import load_ledger
 from controller.store.part_writing import PartWriter
 from controller.store.queries import networks
 from controller.store.queries import series as stored_series
-from controller.store.write_path import unstorable_commands
+from controller.store.write_path import require_storable
 
 log = logging.getLogger(__name__)
 
@@ -118,8 +118,7 @@ def _write_with_imports(
         facts = imported.up_to_date(writer.connection, imported.facts)
         return *writer.write([*commands, *facts, *planned]), writer.now
 
-    for fault in unstorable_commands(commands, service.database.encoding).values():
-        raise fault
+    require_storable(commands, service.database.encoding)
     return service.write_parts(reached, write)
 
 

@@ -45,7 +45,7 @@ from controller.store.part_writing import PartWriter
 from controller.store.queries import inventory as stored
 from controller.store.queries.connector_records import Records
 from controller.store.spill import Spill
-from controller.store.write_path import unstorable_commands
+from controller.store.write_path import require_storable
 
 _UNFINISHED_CURVES = Records("unfinished_curves", bool)
 """The curves that a load has changed, until it has told all their users. The next load of one finishes that."""
@@ -160,8 +160,7 @@ class _Load:
     @collector_paused()
     def _solve(self, part: Part) -> _SolvedPart:
         changes: list[CatalogueCommand | Fact] = [*self._changes(part), *part.facts]
-        for fault in unstorable_commands(changes, self._service.database.encoding).values():
-            raise fault
+        require_storable(changes, self._service.database.encoding)
         ledger = inventory_changes.read_ledger(self._service, changes)
         ledger.curves |= self._inventory.curves
         self._locks.append(list(ledger.resources))
